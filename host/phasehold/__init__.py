@@ -1,0 +1,1 @@
+"""Clock disciplining with gains from measured noise and holdover that knows its error."""

@@ -1,0 +1,3 @@
+from phasehold.cli import main
+
+main()

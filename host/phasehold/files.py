@@ -1,0 +1,40 @@
+"""Writing users' files without losing what was there."""
+
+import os
+import shutil
+from pathlib import Path
+
+from phasehold.errors import InputError
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` whole, so that a crash or a full disk leaves the old file."""
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():  # A device or pipe cannot be replaced.
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from error
+
+
+def _replace(path: Path, data: bytes) -> None:
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with scratch.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path | None) -> None:
+    """Stop when an output names one of the command's own inputs."""
+    for source in inputs:
+        if source and output.exists() and source.exists() and output.samefile(source):
+            raise InputError(f"{output}: this is also an input; choose another output name")

@@ -1,0 +1,33 @@
+"""What tests of every part need: recordings, system programs and the command line."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from phasehold.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def recording(name):
+    path = Path(os.environ.get("PHASEHOLD_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"recording {name} is absent; set PHASEHOLD_DATA to its folder")
+    return path
+
+
+def program(name):
+    path = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+    if path is None:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"{name} is not installed")
+    return path
+
+
+def run_cli(*arguments, stdin=None):
+    """Run a command in this process. The result has exit_code, stdout and stderr."""
+    words = [str(argument) for argument in arguments]
+    return CliRunner().invoke(main, words, input=stdin, catch_exceptions=False)
