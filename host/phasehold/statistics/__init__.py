@@ -1,0 +1,1 @@
+"""Stability statistics of a phase record, with NaN for a gap."""
