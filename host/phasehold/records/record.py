@@ -1,16 +1,69 @@
 """What a reader returns."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phasehold.arrays import Flags, Floats
+from phasehold.errors import InputError
 
 KINDS = ("phase", "frequency", "timestamp")
 LIMIT_BYTES = 4 << 30
 LIMIT_POINTS = 32_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file, and what the user said about it. Defaults apply where the file does not say."""
+
+    path: Path
+    kind: str | None = None
+    tau0_s: float | None = None
+    column: str | None = None
+    unit: str | None = None
+    nominal_hz: float | None = None
+    source: str | None = None
+    default_kind: str | None = None
+    default_tau0_s: float | None = None
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}")
+
+    def refuse_options(self, what: str, *names: str) -> None:
+        """An option that cannot apply must not be ignored."""
+        for name in names:
+            if getattr(self, name) is not None and (name, self.kind) != ("kind", "phase"):
+                option = name.removesuffix("_hz")
+                raise self.error(f"--{option} does not apply to {what}; leave it out")
+
+
+@dataclass
+class Samples:
+    """Readings in the file's order: fractional frequency, or else phase in seconds."""
+
+    values: Floats
+    kind: str
+    notes: list[str]  # Sentences that say how the file was read.
+    time_s: Floats | None = None
+    unix_time: bool = False
+    start_unix_s: float | None = None  # Where `time_s` is not itself Unix time.
+    time_resolution_s: float = 0.0
+    tau0_s: float | None = None  # As the file states it.
+    lines: NDArray[np.int32] | None = None
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    in_loop: bool = False
+
+    def keep(self, rows: NDArray[Any] | slice) -> None:
+        self.values = self.values[rows]
+        self.time_s = None if self.time_s is None else self.time_s[rows]
+        self.lines = None if self.lines is None else self.lines[rows]
+        self.columns = {name: column[rows] for name, column in self.columns.items()}
+
+    def place(self, row: int) -> str:
+        return f"reading {row + 1:,}" if self.lines is None else f"line {self.lines[row]:,}"
 
 
 @dataclass(frozen=True)
@@ -42,3 +95,7 @@ class Record:
         if self.bridged is not None:
             frequency[self.bridged] = np.nan
         return frequency
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -6,7 +6,7 @@ import gzip
 import io
 import lzma
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,7 @@ def read_text(path: Path | str, limit_bytes: int) -> str:
     return "".join(_decoded(Path(path), limit_bytes))
 
 
-def read_blocks(path: Path, limit_bytes: int, limit_lines: int) -> Iterator[str]:
+def read_blocks(path: Path, limit_bytes: int, limit_lines: int) -> Generator[str, None, None]:
     """The text in blocks of whole lines. Only the last block may lack its line end."""
     pending = ""
     lines = 0

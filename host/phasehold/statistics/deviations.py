@@ -70,21 +70,17 @@ def tierms(
 def mdev(
     phase_s: Floats, tau0_s: float, factors: Factors = None, bridged: Flags | None = None
 ) -> Deviation:
-    """Modified Allan deviation. Each average may lack up to `BRIDGED_SHARE` of its points."""
-    trusted = _Trust(bridged)
-    gaps = bool(np.isnan(phase_s).any())
-
-    def terms(m: int) -> Floats:
-        second = difference(phase_s, m, 2)
-        if not gaps:
-            return trusted(_moving_sum(second, m) / m, 3 * m - 1)
-        present = np.isfinite(second)
-        count = _moving_sum(present, m)
-        # One missing point spoils three second differences.
-        count[count < (1 - 3 * BRIDGED_SHARE) * m] = np.nan
-        return trusted(_moving_sum(np.where(present, second, 0.0), m) / count, 3 * m - 1)
-
+    """Modified Allan deviation. Each average may lack a fifth of its second differences."""
+    terms = _averaged_differences(phase_s, 2, bridged)
     return _rms(terms, len(phase_s), tau0_s, factors, lambda tau: 2**0.5 * tau)
+
+
+def mhdev(
+    phase_s: Floats, tau0_s: float, factors: Factors = None, bridged: Flags | None = None
+) -> Deviation:
+    """Modified Hadamard deviation: it tells white from flicker phase noise, and ignores drift."""
+    terms = _averaged_differences(phase_s, 3, bridged)
+    return _rms(terms, len(phase_s), tau0_s, factors, lambda tau: 6**0.5 * tau)
 
 
 def tdev(
@@ -163,6 +159,24 @@ class _Trust:
 def _differences(phase_s: Floats, order: int, bridged: Flags | None) -> Callable[[int], Floats]:
     trusted = _Trust(bridged)
     return lambda m: trusted(difference(phase_s, m, order), order * m)
+
+
+def _averaged_differences(
+    phase_s: Floats, order: int, bridged: Flags | None
+) -> Callable[[int], Floats]:
+    trusted = _Trust(bridged)
+    gaps = bool(np.isnan(phase_s).any())
+
+    def terms(m: int) -> Floats:
+        single = difference(phase_s, m, order)
+        if not gaps:
+            return trusted(_moving_sum(single, m) / m, (order + 1) * m - 1)
+        present = np.isfinite(single)
+        count = _moving_sum(present, m)
+        count[count < 0.8 * m] = np.nan
+        return trusted(_moving_sum(np.where(present, single, 0.0), m) / count, (order + 1) * m - 1)
+
+    return terms
 
 
 def _moving_sum(values: Floats | Flags, width: int) -> Floats:

@@ -1,0 +1,123 @@
+"""Numbers as instruments, spreadsheets and people write them."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from phasehold.arrays import Floats
+
+# Dimension ("" for a ratio) and power of ten.
+UNITS = {
+    "s": ("s", 0),
+    "ms": ("s", -3),
+    "us": ("s", -6),
+    "ns": ("s", -9),
+    "ps": ("s", -12),
+    "fs": ("s", -15),
+    "Hz": ("Hz", 0),
+    "kHz": ("Hz", 3),
+    "MHz": ("Hz", 6),
+    "GHz": ("Hz", 9),
+    "fractional": ("", 0),
+    "ppm": ("", -6),
+    "ppb": ("", -9),
+    "ppt": ("", -12),
+}
+_PREFIXES = {"s": "", "ms": "milli", "us": "micro", "ns": "nano", "ps": "pico", "fs": "femto"}
+_SPELLINGS = (
+    {unit.lower(): unit for unit in UNITS}
+    | {f"{prefix}seconds": unit for unit, prefix in _PREFIXES.items()}
+    | {f"{unit}ec{plural}": unit for unit in _PREFIXES for plural in ("", "s")}
+    | {"µs": "us", "μs": "us", "hertz": "Hz"}
+)
+UNIT_PATTERN = "(?i:" + "|".join(sorted(_SPELLINGS, key=len, reverse=True)) + ")"
+
+# What a cell that is neither a number nor a mark for "no reading" becomes.
+UNREADABLE = math.inf
+_MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
+_OVERFLOW = 9e37  # SCPI counters send 9.9e37 or 9.91e37 for a failed reading.
+_NUMBER = re.compile(
+    r"(?:(?P<key>[A-Za-z_]\w{0,30}) ?[=:] *)?(?P<sign>[+-]?) ?(?P<digits>[\d.,][\d.,' ]{0,80}?)"
+    rf"(?:[eEdD](?P<power>[+-]?\d{{1,3}}))? *(?P<unit>{UNIT_PATTERN})?",
+    re.ASCII,
+)
+_POINT = re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+)(\.(\d*|(\d{3}[, ])+\d{1,3}))?", re.ASCII)
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_SWAP = str.maketrans(",.", ".,")
+
+
+def unit_named(word: str) -> str | None:
+    return _SPELLINGS.get(word.lower())
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def number_parts(cell: str) -> re.Match[str] | None:
+    """The groups key, sign, digits, power and unit, if the cell looks like a number."""
+    return _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).strip(" \t'"))
+
+
+def plain_number(cell: str, decimal_comma: bool) -> str | None:
+    """The cell in Python's spelling with every digit kept, scaled by its own unit if it has one."""
+    parts = number_parts(cell)
+    if not parts:
+        return None
+    digits = parts["digits"].translate(_SWAP) if decimal_comma else parts["digits"]
+    if digits == "." or not _POINT.fullmatch(digits):
+        return None
+    power = int(parts["power"] or 0) + UNITS[unit_named(parts["unit"] or "s") or "s"][1]
+    return parts["sign"] + re.sub("[,' ]", "", digits) + f"e{power}"
+
+
+def to_floats(cells: Sequence[str], decimal_comma: bool = False) -> Floats:
+    """NaN where a cell is marked as missing, and `UNREADABLE` where it is not a number."""
+    try:
+        values = np.array([float(cell or "nan") for cell in _pointed(cells, decimal_comma)])
+    except ValueError:
+        values = np.array([_to_float(cell, decimal_comma) for cell in cells])
+        values[np.isfinite(values) & (np.abs(values) > _OVERFLOW)] = np.nan
+        return values
+    values[np.abs(values) > _OVERFLOW] = np.nan
+    return values
+
+
+def to_exact(cells: Sequence[str], decimal_comma: bool, power: int = 0) -> Floats:
+    """Rows of (whole part, fraction) of the cells times 10**power.
+
+    One float holds 16 digits; a Unix time in picoseconds has 22.
+    """
+    rough = to_floats(cells, decimal_comma)
+    good = np.flatnonzero(np.isfinite(rough))
+    chosen = cells if len(good) == len(cells) else [cells[index] for index in good.tolist()]
+    try:
+        numbers = list(map(Decimal, _pointed(chosen, decimal_comma)))
+    except (ValueError, ArithmeticError):
+        numbers = [Decimal(plain_number(cell, decimal_comma) or "nan") for cell in chosen]
+    if power:
+        numbers = [number.scaleb(power) for number in numbers]
+    wholes = [number.to_integral_value() for number in numbers]
+    result = np.column_stack((rough, np.zeros(len(rough))))
+    result[good, 0] = list(map(float, wholes))
+    result[good, 1] = list(map(float, map(Decimal.__sub__, numbers, wholes)))
+    return result
+
+
+def _pointed(cells: Sequence[str], decimal_comma: bool) -> Sequence[str]:
+    if not decimal_comma or not cells:
+        return cells
+    return "\n".join(cells).translate(_SWAP).split("\n")
+
+
+def _to_float(cell: str, decimal_comma: bool) -> float:
+    try:
+        value = float(cell.translate(_SWAP) if decimal_comma else cell)
+    except ValueError:
+        if is_missing(cell):
+            return math.nan
+        return float(plain_number(cell, decimal_comma) or UNREADABLE)
+    return value if math.isfinite(value) else math.nan

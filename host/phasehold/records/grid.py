@@ -1,0 +1,161 @@
+"""Placing readings on an even grid of time. Gaps stay gaps."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasehold.arrays import Floats, Integers
+from phasehold.records.record import LIMIT_POINTS, Request, Samples, counted
+from phasehold.units import format_duration
+
+# How far the clock that stamped the rows may be off in rate.
+_CLOCK_TOLERANCE = 3e-4
+
+
+def find_slots(request: Request, samples: Samples) -> tuple[Integers, float]:
+    """The grid slot of each sample, and the interval. Samples that share a slot are dropped."""
+    assert samples.time_s is not None
+    if not np.isfinite(samples.time_s).all():
+        samples.keep(np.isfinite(samples.time_s))
+    if len(samples.values) < 3 or not np.ptp(samples.time_s):
+        raise request.error("fewer than 3 readings at different times; record for longer")
+    _put_in_order(request, samples)
+    time_s = samples.time_s - samples.time_s[0]
+    own_step_s = _step(time_s, samples.time_resolution_s)
+    tau0_s = request.tau0_s or own_step_s
+    if samples.tau0_s and not request.tau0_s and abs(samples.tau0_s / own_step_s - 1) < 0.02:
+        tau0_s = samples.tau0_s
+    _check_extent(request, samples, time_s, tau0_s)
+    slots = _slots(time_s / tau0_s)
+    steps = np.diff(slots)
+    thinned = tau0_s > 1.4 * own_step_s
+    if (tau0_s < own_step_s / 1.4 and np.mean(steps == 1) < 0.2) or (
+        thinned and samples.kind == "frequency"
+    ):
+        raise request.error(f"the time column steps by {own_step_s:g} s; correct or drop --tau0")
+    error = np.abs(time_s / tau0_s - slots)
+    if not steps.all():
+        rank = np.lexsort((error, np.isnan(samples.values), slots))
+        kept = rank[np.append(True, np.diff(slots[rank]) > 0)]
+        place = samples.place(int(np.argmin(steps)) + 1)
+        extra = counted(len(slots) - len(kept), "reading")
+        samples.notes.append(
+            f"Left out {extra} that shared an interval with another, from {place}."
+        )
+        samples.keep(kept)
+        slots, time_s = slots[kept], time_s[kept]
+    misfit_s = np.abs(np.diff(time_s) - np.diff(slots) * tau0_s)
+    if np.mean(misfit_s > 0.1 * tau0_s + samples.time_resolution_s) > 0.1:
+        samples.notes.append("The times are uneven; each reading went to the nearest interval.")
+    return slots, tau0_s
+
+
+def spread(values: NDArray[Any], slots: Integers) -> NDArray[Any]:
+    if slots[-1] + 1 == len(slots):
+        return values
+    result = np.full(slots[-1] + 1, "" if values.dtype == object else np.nan, dtype=values.dtype)
+    result[slots] = values
+    return result
+
+
+def _put_in_order(request: Request, samples: Samples) -> None:
+    assert samples.time_s is not None
+    steps = np.diff(samples.time_s)
+    if (steps >= 0).all():
+        return None
+    if np.count_nonzero(steps < 0) > 0.9 * np.count_nonzero(steps):
+        samples.keep(slice(None, None, -1))
+        samples.notes.append("The newest row comes first.")
+        return _put_in_order(request, samples)
+    order = np.argsort(samples.time_s, kind="stable")
+    typical = np.median(np.abs(steps))
+    # Interleaving two runs, or the two hours when summer time ends, would invent a record.
+    clashes = (np.diff(samples.time_s[order]) < 0.5 * typical) & (np.abs(np.diff(order)) > 3)
+    clashes &= np.diff(samples.values[order]) != 0
+    back = int(steps.argmin())
+    if clashes.sum() > 2 or (
+        -steps[back] > 3 * typical and not samples.unix_time and clashes.any()
+    ):
+        raise request.error(
+            f"{samples.place(back + 1)}: time goes back by {format_duration(-steps[back])}; "
+            "split the file there, or log in UTC"
+        )
+    samples.notes.append(f"Time goes back at {samples.place(back + 1)}; the rows were sorted.")
+    samples.keep(order)
+    return None
+
+
+def _step(time_s: Floats, resolution_s: float) -> float:
+    steps = np.diff(time_s)
+    step = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    # Stamps coarser than the readings (an MJD of five decimals) tell the step only on average.
+    odd_resolution = resolution_s > 0.05 * step and resolution_s % 1 and 1 / resolution_s % 1
+    if np.mean(steps == 0) > 0.25 or odd_resolution:
+        usual = steps[steps < step + 1.5 * max(resolution_s, 0.1 * step)]
+        return _tidy(float(usual.mean()), (len(steps) - len(usual) + 1) ** 0.5 * step / usual.sum())
+    shorter = float(np.quantile(steps[steps > 0], 0.25, method="lower"))
+    if np.mean(np.abs(steps / shorter - np.rint(steps / shorter)) < 0.05) > 0.95:
+        step = shorter  # More than half of the steps span a gap.
+    single = steps[np.abs(steps / step - 1) < 0.45]
+    runs = len(steps) - len(single) + 1
+    return _tidy(float(single.mean()), 3 * runs**0.5 * float(single.std() / single.sum()))
+
+
+def _tidy(step_s: float, uncertainty: float) -> float:
+    """The roundest interval or rate within the relative uncertainty."""
+    tolerance = min(_CLOCK_TOLERANCE + uncertainty, 0.2)
+    rounded = [float(f"{step_s:.{digits}g}") for digits in (1, 2, 3)]
+    binary = 2.0 ** round(np.log2(step_s))
+    minutes, rate = 60.0 * round(step_s / 60), max(round(1 / step_s), 1)
+    whole = [float(round(step_s)), *rounded[1:], 1 / rate]
+    close = [
+        value for value in (minutes, rounded[0], binary) if abs(value / step_s - 1) < tolerance
+    ]
+    if close:
+        return min(close, key=lambda value: abs(value - step_s))
+    return next((v for v in whole if abs(v / step_s - 1) < tolerance), float(f"{step_s:.7g}"))
+
+
+def _check_extent(request: Request, samples: Samples, time_s: Floats, tau0_s: float) -> None:
+    points = time_s[-1] / tau0_s
+    if points > min(LIMIT_POINTS, 1e6 + 100 * len(time_s)):
+        jump = int(np.diff(time_s).argmax())
+        raise request.error(
+            f"{samples.place(jump + 1)}: time jumps by "
+            f"{format_duration(time_s[jump + 1] - time_s[jump])}, and the record would take "
+            f"{points:.3g} intervals of {tau0_s:g} s; split the file there, or check --tau0"
+        )
+
+
+def _slots(intervals: Floats) -> Integers:
+    """Round times, in intervals, following a stamping clock that drifts or jitters."""
+    steps = np.diff(intervals)
+    counts = np.rint(steps).astype(np.int64)
+    if counts.all() and np.abs(steps - counts).max() < 0.2:
+        return np.append(0, np.cumsum(counts))
+    if np.mean(steps == 0) > 0.25:
+        intervals = _evened(intervals)
+    phasors = np.exp(2j * np.pi * intervals)
+    sums = np.append(0, np.cumsum(phasors))
+    rows = np.arange(len(intervals))
+    local = sums[np.minimum(rows + 16, len(rows))] - sums[np.maximum(rows - 16, 0)]
+    if np.median(np.abs(local)) > 0.45 * min(32, len(rows)):
+        intervals = intervals - np.unwrap(np.angle(local)) / (2 * np.pi)
+    counts = np.maximum(np.diff(np.rint(intervals)), 0).astype(np.int64)
+    # A late stamp leaves a hole before it and a clash after it; an early one, the reverse.
+    for side in (-1, 1):
+        clashes = np.flatnonzero(counts[1:-1] == 0) + 1
+        clashes = clashes[counts[clashes + side] == 2]
+        counts[clashes], counts[clashes + side] = 1, 1
+    return np.append(0, np.cumsum(counts))
+
+
+def _evened(intervals: Floats) -> Floats:
+    """Rows that share a stamp are one interval apart, as far as the next stamp leaves room."""
+    stamps, first, group = np.unique(intervals, return_index=True, return_inverse=True)
+    rank = np.arange(len(intervals)) - first[group]
+    room = np.append(np.diff(stamps), np.inf)[group]
+    # The record may start late in its first stamp.
+    rank[group == 0] += max(round(room[0]) - int(first[1]), 0)
+    return np.asarray(intervals + np.minimum(rank, np.maximum(room - 1, 0)))

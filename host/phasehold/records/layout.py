@@ -1,0 +1,173 @@
+"""Working out the shape of a table from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from phasehold.records import cells, dates
+
+COMMENT_MARKS = ("#", "%", "//", "!", "$", "*", '"#')
+_SAMPLE_ROWS = 300
+_TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00\x0c\x11\x13]")
+# HP counters print 10.000,000,012,3 MHz.
+_GROUPED = re.compile(r"(?<![\d,.])\d{1,3}(?:,\d{3})*\.(?:\d{3},)*\d{1,3}(?= +[kMGmun]?(?:Hz|s)\b)")
+_LOOSE_UNIT = re.compile(rf"(?<=\d) +(?={cells.UNIT_PATTERN}(?!\S))|(?<=[a-zA-Z][=:]) +(?=[-+\d])")
+_COMMA_NUMBER = re.compile(rf"[+-]?\d+(,\d+)?([eE][+-]?\d+)?{cells.UNIT_PATTERN}?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None = None  # None: any white space.
+    decimal_comma: bool = False
+    grouped_digits: bool = False
+    loose_units: bool = False
+    spare_delimiter: str = ""  # A mark that is mixed with white space.
+
+    def clean(self, text: str) -> str:
+        if "\x1b" in text or "\0" in text or "\x0c" in text or "\x11" in text:
+            text = _TERMINAL_CODES.sub("", text)
+        if self.grouped_digits:
+            text = _GROUPED.sub(lambda number: number[0].replace(",", ""), text)
+        if self.spare_delimiter:
+            text = text.replace(self.spare_delimiter, " ")
+        return _LOOSE_UNIT.sub("", text) if self.loose_units else text
+
+    def split(self, line: str) -> list[str]:
+        if '"' not in line or len(line) > 100_000:
+            return line.split(self.delimiter)
+        if self.delimiter is None:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+
+    def row(self, line: str) -> list[str]:
+        """The cells of a cleaned line; none for a comment or a blank row."""
+        if line.lstrip().startswith(COMMENT_MARKS):
+            return []
+        if self.delimiter != ";" and line.startswith(";"):
+            return []
+        row = [cell.strip() for cell in self.split(line.partition(" #")[0])]
+        return row if any(row) else []
+
+    def classify(self, cell: str) -> str:
+        """ "number", "moment" (a date or a time of day), "word", or "" for a missing value."""
+        if cells.is_missing(cell):
+            return ""
+        if cells.plain_number(cell, self.decimal_comma):
+            return "number"
+        return "moment" if dates.is_moment(cell) else "word"
+
+
+@dataclass(frozen=True)
+class Shape:
+    layout: Layout
+    first_line: int  # Index of the first row of data.
+    classes: list[str]  # Of each column, as `Layout.classify` gives them.
+    sample: list[list[str]]
+
+
+def find_shape(text: str) -> Shape | None:
+    lines = Layout().clean(text).split("\n")[:20_000]
+    candidates = [
+        line
+        for line in lines
+        if len(line) < 20_000
+        and re.search(r"\d", line)
+        and not line.lstrip().startswith(COMMENT_MARKS)
+    ][: 4 * _SAMPLE_ROWS]
+    # Banners come first and are wordy; readings come last and are mostly digits.
+    numeric = [line for line in candidates if _digit_share(line) >= 0.3] or candidates
+    probe = numeric[len(numeric) // 2 :][:100]
+    if not probe:
+        return None
+    layout = _find_layout(probe, lines[: lines.index(numeric[0])])
+    probe_rows = [row for line in probe if (row := layout.row(layout.clean(line)))]
+    if not probe_rows:
+        return None
+    width = Counter(map(len, probe_rows)).most_common(1)[0][0]
+    columns = zip(*(row for row in probe_rows if len(row) == width), strict=True)
+    classes = [_commonest([layout.classify(cell) for cell in column]) for column in columns]
+    first_line, sample = None, []
+    for index, line in enumerate(lines):
+        row = fit_width(layout.row(layout.clean(line)), width)
+        if len(row) == width and _is_data(layout, row, classes):
+            first_line = index if first_line is None else first_line
+            sample.append(row)
+            if len(sample) == _SAMPLE_ROWS:
+                break
+    return None if first_line is None else Shape(layout, first_line, classes, sample)
+
+
+def fit_width(row: list[str], width: int) -> list[str]:
+    """Spreadsheets pad rows with empty cells."""
+    return row[:width] if not any(row[width:]) else row
+
+
+def _digit_share(line: str) -> float:
+    digits = sum(map(str.isdigit, line))
+    return digits / (digits + sum(map(str.isalpha, line)))
+
+
+def _commonest(classes: list[str]) -> str:
+    return next((name for name, _ in Counter(classes).most_common() if name), "")
+
+
+def _is_data(layout: Layout, row: list[str], classes: list[str]) -> bool:
+    pairs = [
+        (layout.classify(cell), wanted)
+        for cell, wanted in zip(row, classes, strict=True)
+        if wanted in ("number", "moment")
+    ]
+    return all(found in (wanted, "") for found, wanted in pairs) and any(f for f, _ in pairs)
+
+
+def _find_layout(probe: list[str], preamble: list[str]) -> Layout:
+    def usual(pattern: str | re.Pattern[str]) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in probe) > len(probe)
+
+    layout = Layout(grouped_digits=usual(_GROUPED))
+    probe = [layout.clean(line) for line in probe]
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in probe]
+    marks = [mark for mark in ";\t|," if 2 * sum(mark in line for line in unquoted) > len(probe)]
+    delimiter = marks[0] if marks else None
+    if delimiter == "," and _commas_are_decimal(probe, preamble):
+        delimiter = None
+    if delimiter and usual(r"\d\.\d+([eE][-+]?\d+)? +[-+]?\d+\.\d|^ *\d+ +[-+]?\d+\.\d{4}"):
+        layout, delimiter = replace(layout, spare_delimiter=delimiter), None
+    if delimiter == "\t" and all("\t\t" in line or line[0] == "\t" for line in probe):
+        titles = [line for line in preamble if line.strip()][-1:]
+        if not titles or titles[0].count("\t") != probe[0].count("\t"):
+            delimiter = None  # Tabs that only align.
+    layout = replace(layout, delimiter=delimiter, loose_units=not delimiter and usual(_LOOSE_UNIT))
+    found = [cell for line in probe for cell in layout.row(layout.clean(line))]
+    with_point, with_comma = (
+        sum(cells.plain_number(cell, comma) is not None for cell in found)
+        for comma in (False, True)
+    )
+    # 1,234 reads either way: as a fraction, unless a column has decimal points.
+    tie = any("," in cell and cells.plain_number(cell, True) for cell in found)
+    return replace(
+        layout, decimal_comma=with_comma > with_point or (with_comma == with_point and tie)
+    )
+
+
+def _commas_are_decimal(probe: list[str], preamble: list[str]) -> bool:
+    """Whether 12,5 is one number or two."""
+    rows = [
+        [word for word in line.split() if word[-1].isdigit() and not dates.is_moment(word)]
+        for line in probe
+    ]
+    numbers = [row for row in rows if row and all(map(_COMMA_NUMBER.fullmatch, row))]
+    if len(numbers) < 0.8 * len(rows):
+        return False
+    pairs = [word.split(",") for row in numbers for word in row if "," in word]
+    if not pairs:
+        return False
+    if len(numbers[0]) > 1 or any(re.match(r"0\d", after) for _, after in pairs):
+        return True
+    header = [line for line in preamble if line.strip()][-1:]
+    if header and header[0].count(",") == 1 and not header[0].startswith(COMMENT_MARKS):
+        return False
+    counts_up = all(int(a[0]) < int(b[0]) for a, b in pairwise(pairs))
+    return not counts_up

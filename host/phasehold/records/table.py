@@ -1,0 +1,206 @@
+"""Any table of readings, streamed so that only the wanted columns are kept."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasehold.errors import InputError
+from phasehold.records import cells, dates
+from phasehold.records.layout import COMMENT_MARKS, find_shape, fit_width
+
+Convert = Callable[[Sequence[str]], NDArray[Any]]
+LINE = "line number"
+_MARKED = re.compile(r'["#%!$*]|//')
+
+
+@dataclass(frozen=True)
+class Column:
+    """A date and a time in neighbouring cells make one column."""
+
+    number: int  # From 1, as `--column` takes it.
+    name: str
+    cell_class: str
+    start: int
+    stop: int
+
+    def pick(self, rows: Sequence[Sequence[str]]) -> list[str]:
+        if self.stop == self.start + 1:
+            return list(map(itemgetter(self.start), rows))
+        return [" ".join(row[self.start : self.stop]) for row in rows]
+
+    def __str__(self) -> str:
+        return f"column {self.number}" + (f" ({self.name[:40]})" if self.name else "")
+
+
+def to_words(words: Sequence[str]) -> NDArray[np.object_]:
+    return np.array(list(map(sys.intern, map(str.strip, words))), dtype=object)
+
+
+class Table:
+    def __init__(self, path: Path, head: str, rest: Iterator[str]) -> None:
+        shape = find_shape(head)
+        if shape is None:
+            raise InputError(
+                f"{path}: found no rows of numbers; see the formats in `analyze --help`"
+            )
+        self.path = path
+        self.layout = shape.layout
+        self.sample = shape.sample
+        self.notes: list[str] = []
+        *before, body = head.split("\n", shape.first_line)
+        self.preamble = [line.strip() for line in before if line.strip(' \t,;"')]
+        self._width = len(shape.classes)
+        self._blocks = chain([body], rest)
+        self._first_line = shape.first_line + 1
+        self.columns = self._find_columns(shape.classes)
+
+    def floats(self, column_cells: Sequence[str]) -> NDArray[np.float64]:
+        return cells.to_floats(column_cells, self.layout.decimal_comma)
+
+    def read(self, wanted: Mapping[str, tuple[Column, Convert]]) -> dict[str, NDArray[Any]]:
+        """Each wanted column, and under `LINE` the line that each row came from."""
+        parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*wanted, LINE]}
+        tail: list[list[str]] = []
+        line = self._first_line
+        for block in self._blocks:
+            rows, indices = self._rows(block)
+            if rows:
+                for name, (column, convert) in wanted.items():
+                    parts[name].append(convert(column.pick(rows)))
+                parts[LINE].append((indices + line).astype(np.int32))
+                tail = (tail + rows[-60:])[-60:]
+            line += block.count("\n")
+        result = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+        first, last = self._whole_rows(tail, [column for column, _ in wanted.values()])
+        for index in [0] * first + [-last] * bool(last):
+            self.notes.append(f"Line {result[LINE][index]:,} looks cut off and was left out.")
+        return {name: values[first : len(values) - last] for name, values in result.items()}
+
+    def _rows(self, block: str) -> tuple[list[list[str]], NDArray[np.int64]]:
+        """A line of another width keeps its place, with every cell unreadable."""
+        block = self.layout.clean(block)
+        lines = block.removesuffix("\n").split("\n")
+        delimiter, width = self.layout.delimiter, self._width
+        careful = any(mark in block for mark in '"#%!$*') or "//" in block or "\n;" in f"\n{block}"
+        if not careful and not (delimiter and f"\n{delimiter}" in f"\n{block}"):
+            rows = [line.split(delimiter) for line in lines]
+            if set(map(len, rows)) == {width}:
+                return rows, np.arange(len(rows))
+        else:
+            rows = [
+                []
+                if line[:1] in (delimiter, ";") or _MARKED.search(line)
+                else line.split(delimiter)
+                for line in lines
+            ]
+        kept = np.ones(len(rows), dtype=bool)
+        for index, row in enumerate(rows):
+            if len(row) != width:
+                row = fit_width(self.layout.row(lines[index]), width)
+                kept[index] = bool(row)
+                rows[index] = row if len(row) == width else ["?"] * width
+        indices = np.flatnonzero(kept)
+        return [rows[index] for index in indices.tolist()], indices
+
+    def _whole_rows(self, tail: list[list[str]], columns: list[Column]) -> tuple[int, int]:
+        """How many rows to drop at each end, where a capture began or ended inside a number."""
+        first = last = 0
+        filled = [index for index, row in enumerate(tail) if self.layout.classify(row[0]) != "word"]
+        if filled and any(column.stop == self._width for column in columns):
+            endings = [tail[index][-1].strip() for index in filled]
+            if _is_cut_short(endings[-1], endings[:-1]):
+                last = len(tail) - filled[-1]
+        if any(column.start == 0 and column.cell_class == "number" for column in columns):
+            starts = [row[0] for row in self.sample[:40]]
+            first = int(_lost_its_start(starts, self.floats(starts)))
+        return first, last
+
+    def _find_columns(self, classes: list[str]) -> list[Column]:
+        spans = [(index, index + 1) for index in range(self._width)]
+        if span := self._date_span(classes):
+            spans[span[0] : span[1]] = [span]
+        names = self._names(spans)
+        columns = []
+        for number, (start, stop) in enumerate(spans, 1):
+            parts = cells.number_parts(self.sample[0][start])
+            name = names[number - 1] or (parts and parts["key"]) or ""
+            cell_class = "moment" if (start, stop) == span else classes[start]
+            columns.append(Column(number, name, cell_class, start, stop))
+        return columns
+
+    def _date_span(self, classes: list[str]) -> tuple[int, int] | None:
+        if "moment" not in classes:
+            return None
+        rows = self.sample[:: 1 + len(self.sample) // 20]
+        anchor = classes.index("moment")
+        spans = [
+            (start, stop)
+            for start in range(max(anchor - 4, 0), anchor + 1)
+            for stop in range(anchor + 1, min(anchor + 4, self._width) + 1)
+            if all(classes[start:stop]) and "number" in classes[:start] + classes[stop:]
+            if sum(dates.is_moment(" ".join(row[start:stop])) for row in rows) >= 0.9 * len(rows)
+        ]
+        return max(spans, key=lambda span: span[1] - span[0], default=None)
+
+    def _names(self, spans: list[tuple[int, int]]) -> list[str]:
+        """From the nearest line above the data that has a name for each column."""
+        units = [""] * len(spans)
+        titles = [line for line in self.preamble if re.search(r"[^\W\d]", line)]
+        for line in reversed(titles[-4 if self._width > 1 else -1 :]):
+            splits = (c for c in self._splits(line) if not any(map(cells.number_parts, c)))
+            names = next(filter(None, (self._align(split, spans) for split in splits)), None)
+            if names and all(not name or cells.unit_named(name.strip("()[]")) for name in names):
+                units = names
+            elif names:
+                return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
+        return units
+
+    def _splits(self, line: str) -> Iterator[list[str]]:
+        if self._width == 1 and line.startswith(COMMENT_MARKS) and len(line.split()) > 2:
+            return
+        if line.startswith(COMMENT_MARKS):
+            line = re.sub(r'^[#%/!$*]+ *(?i:columns?:)?|(?<=^")#', "", line)
+        if self.layout.delimiter:
+            names = [name.strip() for name in self.layout.split(line)]
+            if self._width == 1 or sum(map(bool, names)) > 1 or "" in names[:1]:
+                yield fit_width(names, self._width) + [""] * (len(names) == self._width - 1 > 1)
+        elif self._width > 1 or len(line.split()) <= 4:
+            yield re.findall(r"[^\s,;]+(?: +[(\[][^)\]]*[)\]])?", line.replace('"', ""))
+            yield re.split(r"\s{2,}|\t|, *", line.strip())
+
+    def _align(self, names: list[str], spans: list[tuple[int, int]]) -> list[str] | None:
+        if len(names) == self._width:
+            return [" ".join(names[start:stop]) for start, stop in spans]
+        return names if len(names) == len(spans) else None
+
+
+def _is_cut_short(cell: str, earlier: list[str]) -> bool:
+    """Whether a number lacks the exponent, or the fixed count of decimals, that the others have."""
+
+    def lengths(number: str) -> tuple[int, int]:
+        parts = re.fullmatch(r"[-+]?\d*[.,]?(\d*)(.*)", number, re.DOTALL)
+        assert parts
+        return len(parts[1]), len(parts[2])
+
+    others = [lengths(other) for other in earlier if not cells.is_missing(other)]
+    if len(others) < 5 or cells.is_missing(cell) or re.fullmatch(r"0|0[.,]0", cell):
+        return False
+    decimals, suffix = lengths(cell)
+    if suffix < min(length for _, length in others):
+        return True
+    return suffix == 0 and len(set(others)) == 1 and decimals < others[0][0]
+
+
+def _lost_its_start(column: list[str], values: NDArray[np.float64]) -> bool:
+    if len(column) < 6 or not np.isfinite(values).all() or values[0] == 0:
+        return False
+    shorter = len(column[0].lstrip("+-")) < min(len(cell.lstrip("+-")) for cell in column[1:])
+    return shorter and bool(abs(values[0] - values[1]) > 20 * np.abs(np.diff(values[1:])).max() > 0)
