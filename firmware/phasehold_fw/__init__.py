@@ -1,0 +1,3 @@
+def const(value: int) -> int:
+    """MicroPython's compiler folds `const` wherever the name comes from; CPython calls this."""
+    return value

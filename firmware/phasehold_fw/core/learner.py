@@ -1,0 +1,120 @@
+"""Feed-forward from learned ageing and temperature sensitivity."""
+
+from phasehold_fw.core.history import History
+from phasehold_fw.core.regression import SHIFT, fit_history
+from phasehold_fw.core.thermometer import Thermometer
+
+
+class Term:
+    """A coefficient, in the regression's units, and the part of it that the evidence supports."""
+
+    def __init__(self) -> None:
+        self.prior = (0, 0)  # Value and variance from before the restart; variance 0 is none.
+        self.learn(0, 0)
+
+    def learn(self, value: int, variance: int) -> None:
+        known, known_variance = self.prior
+        total = variance + known_variance
+        if not variance:
+            value, variance = self.prior
+        elif known_variance and (value - known) ** 2 > 16 * total:
+            self.prior = (0, 0)
+        elif known_variance:
+            value = (value * known_variance + known * variance) // total
+            variance = variance * known_variance // total + 1
+        self.value: int = value
+        self.variance: int = variance
+        # Nothing below three sigma, and nearly all from six.
+        square = value * value
+        doubt = 9 * variance
+        self.applied: int = value - value * doubt**2 // square**2 if square > doubt else 0
+
+    def error_variance(self, likely_variance: int) -> int:
+        """Of the true coefficient about the applied one."""
+        if self.applied:
+            return likely_variance + (self.value - self.applied) ** 2
+        return max(0, self.value * self.value - 2 * likely_variance)
+
+
+class Learner:
+    def __init__(self, design: dict) -> None:
+        self._unit: int = design["frequency_unit"]
+        self._block_length: int = design["block_length"]
+        self._expected_scatter: list = design["block_scatter"]
+        self._shortest_span: int = design["ageing_span"]
+        self._assumed_drift: int = design["assumed_drift"]
+        self._thermometer = Thermometer(design)
+        self.history = History(design)
+        self.ageing = Term()
+        self.sensitivity = Term()
+        self.wander_scale = 256
+        self.ready = False
+        self._heat = 0
+        self._heat_at_update = 0
+        self._temperature_at_update = 0
+        self._carry = 0
+        self._apply(0)
+
+    def restore(self, ageing: tuple, sensitivity: tuple) -> None:
+        self.ageing.prior, self.sensitivity.prior = ageing, sensitivity
+        self.ageing.learn(0, 0)
+        self.sensitivity.learn(0, 0)
+        self._apply(self.ageing.variance)
+
+    def advance(self, temperature_mc: "int | None", coasting: bool) -> int:
+        """Pass one interval; return the expected change of the free-running frequency."""
+        thermometer = self._thermometer
+        before = thermometer.change
+        self._heat += before
+        thermometer.observe(temperature_mc, coasting)
+        self._carry += self._drift + self._slope * (thermometer.change - before)
+        change = self._carry >> SHIFT + 16
+        self._carry -= change << SHIFT + 16
+        return change
+
+    def observe(self, now: int, phase: int, locked: bool) -> None:
+        """Note a pulse that the estimator used, as open-loop phase."""
+        self._heat_at_update = self._heat
+        self._temperature_at_update = self._thermometer.change
+        if locked and self.history.add(now, self._heat, phase):
+            self._refit()
+
+    def variance(self, elapsed: int, forecast: bool) -> int:
+        """Phase variance from what is not known of the two terms, so long after the last pulse."""
+        if forecast:
+            temperatures = self.history.columns[1] or [0]
+            exposure = elapsed * (max(temperatures) - min(temperatures)) // 3
+        else:
+            heat = self._heat - self._heat_at_update - elapsed * self._temperature_at_update
+            exposure = 10 * heat >> 16
+        travel = 32 * elapsed * elapsed // self._block_length
+        unknown = self._ageing_error * travel * travel + self._sensitivity_error * exposure**2
+        variance = unknown * self._unit * self._unit >> 2 * SHIFT
+        if not self.ageing.variance:
+            variance += (self._assumed_drift * elapsed * elapsed >> 1) ** 2
+        return variance
+
+    def _refit(self) -> None:
+        history = self.history
+        fit = fit_history(history.columns, 128 * history.stride)
+        if fit is None:
+            return
+        self.sensitivity.learn(fit.sensitivity, fit.sensitivity_variance)
+        self.ready = fit.span >= self._shortest_span and not fit.is_settling()
+        likely = self.ageing.prior[1]
+        if self.ready:
+            self.ageing.learn(fit.ageing, fit.ageing_variance)
+            likely = min(fit.likely_ageing_variance(), self.ageing.variance)
+        else:
+            self.ageing.learn(0, 0)
+        self._apply(likely)
+        # The configured noise counts as four rows of evidence.
+        expected = self._expected_scatter[len(bin(history.stride)) - 3] << 2 * SHIFT
+        rows = len(fit.rows)
+        self.wander_scale = max(64, 256 * (rows * fit.scatter // expected + 4) // (rows + 4))
+
+    def _apply(self, ageing_variance: int) -> None:
+        self._drift = (self.ageing.applied * self._unit << 22) // self._block_length
+        self._slope = self.sensitivity.applied * self._unit * 10
+        self._ageing_error = self.ageing.error_variance(ageing_variance)
+        self._sensitivity_error = self.sensitivity.error_variance(self.sensitivity.variance)
