@@ -10,13 +10,13 @@ import click
 FILE = click.Path(path_type=Path, dir_okay=False)
 
 
-class _Positive(click.ParamType):
+class _Positive(click.types.FloatParamType):
     """click's FloatRange lets NaN and infinity through."""
 
     name = "number"
 
     def convert(self, value: Any, param: Any, ctx: click.Context | None) -> float:
-        number: float = click.FLOAT.convert(value, param, ctx)
+        number: float = super().convert(value, param, ctx)
         if not 0 < number < math.inf:
             self.fail(f"{value} is not a positive, finite number", param, ctx)
         return number

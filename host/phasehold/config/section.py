@@ -1,12 +1,18 @@
 """The base of every configuration section."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, Field
+
+if TYPE_CHECKING:
+    from phasehold.config.schema import Config
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+    def check(self, config: "Config") -> None:
+        """Raise ValueError, naming the keys and the cure, if other sections contradict this one."""
 
 
 def setting(default: Any, unit: str, meaning: str, **limits: Any) -> Any:

@@ -1,0 +1,1 @@
+"""From noise to gains, predictions and the integers that the firmware runs on."""
