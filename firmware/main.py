@@ -1,0 +1,3 @@
+from phasehold_fw.app import run
+
+run()

@@ -1,5 +1,7 @@
 """What the application needs from a board."""
 
+from phasehold_fw.core.discipline import Discipline
+
 
 class Reading:
     """One interval's measurement."""
@@ -11,6 +13,9 @@ class Reading:
 
 class Board:
     """Timestamps, DAC and pins. No method may block for more than a few milliseconds."""
+
+    def controller(self, design: dict, saved: "dict | None") -> Discipline:
+        return Discipline(design, saved)
 
     def poll(self) -> "Reading | None":
         """Return one reading per interval, pulse or not. Between them, sleep briefly."""

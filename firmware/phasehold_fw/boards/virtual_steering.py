@@ -1,0 +1,44 @@
+"""The virtual hardware: DAC, EFC filter, oscillator tuning curve and phase detector."""
+
+from phasehold_fw.core.fixed import divide_rounded
+
+SHIFT = 32  # Fraction bits of phase (in fs), codes and ratios.
+
+
+class Steering:
+    """`phase` is what steering has added to the free-running oscillator."""
+
+    def __init__(self, settings: dict) -> None:
+        self._centre: int = settings["centre_code"]
+        self._slope: int = settings["slope"]
+        self._curvature: int = settings["curvature"]
+        self._filter: list = settings["filter"]
+        self._resolution_fs: int = settings["resolution_fs"]
+        self.rate = 0
+        self.filtered = 0
+        self.phase = 0
+
+    def set_code(self, code: int) -> None:
+        """`code` has SHIFT fraction bits."""
+        offset = code - (self._centre << SHIFT)
+        if self._curvature:
+            offset += self._curvature * offset * offset // self._centre >> 2 * SHIFT + 1
+        self.rate = offset * self._slope >> SHIFT
+
+    def step_phase(self, step_fs: int) -> None:
+        self.phase += step_fs << SHIFT
+
+    def advance(self) -> None:
+        self.phase += self.rate
+        if self._filter:
+            lag, closing = self._filter
+            change = (self.rate - self.filtered) * closing >> SHIFT
+            self.filtered += change
+            self.phase -= change * lag >> SHIFT
+
+    def detect(self, open_loop_fs: int) -> int:
+        """The detector's reading, given what it would be with no steering and no rounding."""
+        phase_fs = open_loop_fs + (self.phase >> SHIFT)
+        if self._resolution_fs:
+            return divide_rounded(phase_fs, self._resolution_fs) * self._resolution_fs
+        return phase_fs

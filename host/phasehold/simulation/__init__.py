@@ -1,0 +1,1 @@
+"""The firmware in closed loop with recorded or modelled clocks."""

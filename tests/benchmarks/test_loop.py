@@ -1,0 +1,33 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from tests.core.holdover_theory import monte_carlo
+from tests.loops import crystal
+
+pytestmark = pytest.mark.bench
+
+
+@pytest.mark.parametrize(
+    ("arguments", "limit_s"),
+    [(["--help"], 0.3), (["simulate", "--duration", "86400"], 4), (["demo"], 20)],
+)
+def test_command_speed(tmp_path, arguments, limit_s):
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "phasehold", *arguments]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        times.append(time.perf_counter() - start)
+    print(f"\nphasehold {' '.join(arguments)}: {min(times):.2f} s")
+    assert min(times) <= limit_s
+
+
+def test_holdover_formulas_on_the_8_khz_crystal():
+    runs = 100
+    ratios, coverage = monte_carlo(crystal(1e-7), runs, locked=24_000, coasting=4000)
+    print(f"\nvariance over formula: {ratios}; coverage {coverage}")
+    assert list(ratios.values()) == pytest.approx([1, 1, 1], abs=3 * np.sqrt(2 / runs))
