@@ -1,0 +1,1 @@
+"""The firmware core against a floating-point model of the same equations."""
