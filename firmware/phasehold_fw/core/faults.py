@@ -27,7 +27,7 @@ class DetectorCheck:
             if reading == self._reading:
                 self._repeats += 1
             else:
-                self.alive = self._reading is not None
+                self.alive = self.alive or self._reading is not None
                 if self.probing and 32 * self.excursion > self._reach:
                     self._patience *= 4  # Only coarse: disturb it less often.
                 self._reading = reading

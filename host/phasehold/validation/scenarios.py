@@ -10,7 +10,7 @@ from phasehold.simulation.plant import Plant, make_plant
 
 
 def scenarios(design: Design, seed: int, length: int) -> Iterator[tuple[str, Plant]]:
-    """Each disturbance comes a third of `length` after lock, sized by this design's noise and range."""
+    """Each disturbance comes `length`/3 after lock, sized by the design's noise and range."""
     config, interval_s = design.config, design.noise.interval_s
     locking_s = design.integers["lock_pulses"] * interval_s
     calm = make_plant(config, seed, locking_s + length * interval_s)
