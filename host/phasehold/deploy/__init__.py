@@ -1,0 +1,1 @@
+"""Compiling the firmware for one configuration, and putting it on a board."""

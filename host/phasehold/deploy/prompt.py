@@ -1,0 +1,166 @@
+"""A board at MicroPython's raw prompt, reached through mpremote."""
+
+import ast
+import contextlib
+import io
+import re
+import struct
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from phasehold.device.ports import open_port
+from phasehold.errors import InputError
+
+PATIENCE_S = 5  # For a silent board to answer. Once it has, it gets longer.
+_SLOW_S = 60
+_CHUNK_BYTES = 1024
+
+_HELPERS = """
+import binascii, hashlib, os, sys
+def _survey(path, found):
+    try:
+        status = os.stat(path)
+    except OSError:
+        return found
+    if status[0] & 0x4000:
+        for name in os.listdir(path):
+            _survey(path + '/' + name, found)
+        found.append((path, 0, None))
+    else:
+        digest = hashlib.sha256()
+        with open(path, 'rb') as file:
+            while chunk := file.read(512):
+                digest.update(chunk)
+        found.append((path, status[6], binascii.hexlify(digest.digest()).decode()))
+    return found
+"""
+
+
+@dataclass(frozen=True)
+class Identity:
+    machine: str
+    version: tuple[int, ...]
+    mpy: int  # sys.implementation._mpy: the .mpy version, sub-version and architecture.
+
+
+@dataclass(frozen=True)
+class Entry:
+    size: int
+    sha256: str | None  # None for a folder.
+
+
+class NoPromptError(Exception):
+    """Nothing on the port answers as MicroPython does."""
+
+
+class Prompt:
+    def __init__(self, transport: SerialTransport) -> None:
+        self._transport = transport
+
+    def identity(self) -> Identity:
+        machine, version, mpy = self._value(
+            "getattr(sys.implementation, '_machine', ''), tuple(sys.implementation.version[:3]), "
+            "getattr(sys.implementation, '_mpy', 0)"
+        )
+        return Identity(str(machine), version, mpy)
+
+    def space(self) -> tuple[int, int]:
+        """The bytes in a block, and the free bytes."""
+        status = self._value("os.statvfs(os.getcwd())")
+        return status[1], status[1] * status[4]
+
+    def survey(self, *paths: str) -> dict[str, Entry]:
+        """Everything at or under these paths, each folder after its contents."""
+        found = self._value(f"[entry for path in {paths!r} for entry in _survey(path, [])]")
+        return {path: Entry(size, digest) for path, size, digest in found}
+
+    def read(self, path: str, limit_bytes: int) -> bytes:
+        self._run(f"with open({path!r}, 'rb') as _file: _data = _file.read({limit_bytes})")
+        return bytes(self._value("_data"))
+
+    def write(self, path: str, content: bytes, progress: Callable[[int], object]) -> None:
+        self._run(f"_file = open({path!r}, 'wb')")
+        for start in range(0, len(content), _CHUNK_BYTES):
+            chunk = content[start : start + _CHUNK_BYTES]
+            self._run(f"_file.write(binascii.unhexlify({chunk.hex()!r}))")
+            progress(len(chunk))
+        self._run("_file.close()")
+
+    def call(self, function: str, *paths: str) -> None:
+        """Call one of os.mkdir, os.remove and their kin."""
+        self._run(f"os.{function}(*{paths!r})")
+
+    def sync(self) -> None:
+        self._run("hasattr(os, 'sync') and os.sync()")
+
+    def restart(self, question: bytes, answer: bytes) -> str | None:
+        """Run main.py, and ask until it answers. Return None, or else what the board said."""
+        transport = self._transport
+        transport.exit_raw_repl()
+        transport.read_until(1, b">>> ", timeout_overall=_SLOW_S)
+        transport.serial.write(b"\x04")  # A soft reset keeps the USB port, and so its name.
+        transport.read_until(1, b"soft reboot\r\n", timeout_overall=_SLOW_S)
+        transport.serial.write(question)
+        transport.serial.timeout = 0.1
+        heard, deadline = b"", time.monotonic() + _SLOW_S
+        while answer not in heard:
+            if b">>> " in heard or time.monotonic() > deadline:
+                said = re.split(r"MicroPython v|>>> ", heard.decode("ascii", "replace"))[0]
+                return " ".join(said.split())[-400:] or "nothing"
+            heard = heard[-2000:] + transport.serial.read(256)
+        return None
+
+    def _run(self, code: str) -> bytes:
+        output, error = self._transport.exec_raw(code, timeout=_SLOW_S)
+        if error:
+            raise TransportExecError(output, error.decode("ascii", "replace"))
+        return bytes(output)
+
+    def _value(self, expression: str) -> Any:
+        text = self._run(f"print(repr(({expression})))").decode("utf-8", "replace")
+        try:
+            return ast.literal_eval(text.strip())
+        except (ValueError, SyntaxError) as error:
+            raise TransportError("its answer was garbled") from error
+
+
+@contextlib.contextmanager
+def open_prompt(port: str) -> Iterator[Prompt]:
+    """Stop whatever the board runs. A failure after that says to run the command again."""
+    open_port(port).close()  # mpremote would not say why a port cannot be opened.
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what puzzles it.
+            transport = SerialTransport(port)
+            with contextlib.closing(transport.serial):
+                transport.serial.timeout = transport.serial.write_timeout = PATIENCE_S
+                _interrupt(transport)
+                transport.serial.timeout = transport.serial.write_timeout = _SLOW_S
+                transport.exec_raw(_HELPERS, timeout=_SLOW_S)
+                yield Prompt(transport)
+                if transport.in_raw_repl:
+                    transport.exit_raw_repl()
+    except TransportExecError as error:
+        reason = error.error_output.strip().split("\n")[-1]
+        raise InputError(
+            f"{port}: the board's filesystem refused a change ({reason}). Free some space, eject "
+            "its USB drive if it shows one, and run the command again"
+        ) from error
+    except (TransportError, OSError, struct.error) as error:
+        raise InputError(
+            f"{port}: lost the board ({error}). Check the cable and run the command again; that "
+            "mends a half-finished flash"
+        ) from error
+
+
+def _interrupt(transport: SerialTransport) -> None:
+    # The first try can land in a half-sent command, or in a board that is still starting.
+    for patience_s in (PATIENCE_S, 2 * PATIENCE_S):
+        with contextlib.suppress(TransportError):
+            transport.enter_raw_repl(soft_reset=True, timeout_overall=patience_s)
+            return
+    raise NoPromptError
