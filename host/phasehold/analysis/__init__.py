@@ -1,0 +1,1 @@
+"""`analyze` and `export`: from a record to statistics, verdicts, a report or another file."""

@@ -1,0 +1,167 @@
+"""The HTML report of one or more records."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from phasehold.analysis import summary
+from phasehold.analysis.job import TITLES, Analysis
+from phasehold.arrays import Floats
+from phasehold.records.record import Record
+from phasehold.report import Curve, Page, Panel
+from phasehold.statistics.masks import MASKS
+from phasehold.units import format_duration, format_seconds
+
+_MASK_COLOURS = {"g811": "#8a8f98", "prtc-a": "#c1272d", "prtc-b": "#1d2733"}
+_FREQUENCY_POINTS = 2000
+_COLUMN_PANELS = (
+    ("error_bound_s", "Error bound", "s"),
+    ("dac", "DAC", "code"),
+    ("temperature_c", "Temperature", "°C"),
+)
+
+
+def write_report(analyses: Sequence[Analysis], path: Path) -> None:
+    records = [analysis.record for analysis in analyses]
+    page = Page("Clock stability", ", ".join(record.name for record in records))
+    _introduce(page, analyses)
+    page.heading("Frequency stability")
+    page.text("Bars are 68 % confidence intervals.")
+    page.deviations(_curves(analyses, "oadev") + _model(analyses))
+    page.heading("Phase and frequency")
+    page.time_series(
+        [
+            Panel("Phase", [Curve(r.name, r.time_s, r.phase_s) for r in records], "s"),
+            Panel("Mean frequency", [_mean_frequency(record) for record in records]),
+        ]
+    )
+    for record in records:
+        _add_loop(page, record)
+    page.heading("Time stability")
+    for name in ("tdev", "mtie"):
+        page.deviations(_curves(analyses, name) + _masks(analyses, name), f"{TITLES[name]} (s)")
+    page.heading("Modified Allan and Hadamard deviations")
+    page.deviations(_curves(analyses, "mdev"), "MDEV")
+    page.deviations(_curves(analyses, "ohdev"), "Overlapping Hadamard deviation")
+    page.heading("Spectrum")
+    spectra = [
+        Curve(a.record.name, (s := a.spectrum).frequency_hz, s.density, s.low, s.high)
+        for a in analyses
+    ]
+    page.plot(spectra, "Fourier frequency (Hz)", "Fractional frequency, S_y (1/Hz)", True, True)
+    for analysis in analyses:
+        page.heading(f"Figures for {analysis.record.name}")
+        page.table(*summary.deviation_rows(analysis))
+        page.code(summary.configuration_lines(analysis.fit))
+    page.write(path)
+
+
+def _introduce(page: Page, analyses: Sequence[Analysis]) -> None:
+    for analysis in analyses:
+        record = analysis.record
+        if len(analyses) > 1:
+            page.heading(record.name)
+        page.facts(_headlines(analysis))
+        page.text(record.description + _start(record))
+        for caution in analysis.cautions:
+            page.note(caution)
+        if analysis.verdicts:
+            page.table(*summary.verdict_rows(analysis.verdicts))
+
+
+def _start(record: Record) -> str:
+    if not record.start_unix_s or not 0 < record.start_unix_s < 1e11:
+        return ""
+    return (
+        f" It starts at {datetime.fromtimestamp(record.start_unix_s, UTC):%Y-%m-%d %H:%M:%S} UTC."
+    )
+
+
+def _headlines(analysis: Analysis) -> dict[str, str]:
+    record, oadev = analysis.record, analysis.statistics["oadev"].deviation
+    facts = {"Length": format_duration((len(record.phase_s) - 1) * record.tau0_s)}
+    if len(oadev.tau_s):
+        lowest = int(oadev.value[: max(len(oadev.value) - 2, 1)].argmin())
+        facts[f"ADEV at {oadev.tau_s[0]:g} s"] = f"{oadev.value[0]:.2e}"
+        facts[f"Lowest ADEV, at {oadev.tau_s[lowest]:g} s"] = f"{oadev.value[lowest]:.2e}"
+    facts["Frequency offset"] = f"{analysis.frequency_offset:.2e}"
+    facts["Phase, peak to peak"] = format_seconds(
+        np.nanmax(record.phase_s) - np.nanmin(record.phase_s)
+    )
+    return facts
+
+
+def _curves(analyses: Sequence[Analysis], name: str) -> list[Curve]:
+    curves = []
+    for analysis in analyses:
+        statistic = analysis.statistics[name]
+        found, (low, high) = statistic.deviation, statistic.interval or (None, None)
+        curves.append(Curve(analysis.record.name, found.tau_s, found.value, low, high))
+    return curves
+
+
+def _model(analyses: Sequence[Analysis]) -> list[Curve]:
+    if len(analyses) > 1 or not (fit := analyses[0].fit):
+        return []
+    tau_s = analyses[0].statistics["oadev"].deviation.tau_s
+    return [
+        Curve("fitted noise and drift", tau_s, fit.adev(tau_s), style="dashed", colour="#8a8f98")
+    ]
+
+
+def _masks(analyses: Sequence[Analysis], statistic: str) -> list[Curve]:
+    verdicts = [v for analysis in analyses for v in analysis.verdicts if v.statistic == statistic]
+    longest = {v.mask: v for v in sorted(verdicts, key=lambda verdict: verdict.tau_s[-1])}
+    return [
+        Curve(MASKS[name].title, v.tau_s, v.limit_s, style="dashed", colour=_MASK_COLOURS[name])
+        for name, v in longest.items()
+    ]
+
+
+def _block_means(values: Floats, width: int) -> Floats:
+    blocks = values[: len(values) // width * width].reshape(-1, width)
+    counts = np.isfinite(blocks).sum(axis=1)
+    return np.asarray(np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan))
+
+
+def _mean_frequency(record: Record) -> Curve:
+    """Single readings are mostly the counter's noise."""
+    width = 1 + len(record.phase_s) // _FREQUENCY_POINTS
+    means = _block_means(record.frequency, width)
+    return Curve(record.name, (np.arange(len(means)) + 0.5) * width * record.tau0_s, means)
+
+
+def _add_loop(page: Page, record: Record) -> None:
+    """What our own logs hold beside the phase."""
+    known = {
+        name: record.columns[name]
+        for name, _, _ in _COLUMN_PANELS
+        if name in record.columns and np.isfinite(record.columns[name]).any()
+    }
+    if not known and "state" not in record.columns:
+        return
+    page.heading(f"The loop in {record.name}")
+    time_s = record.time_s
+    panels = [
+        Panel(title, [Curve(record.name, time_s, known[name])], unit, log=name == "error_bound_s")
+        for name, title, unit in _COLUMN_PANELS
+        if name in known
+    ]
+    states = record.columns.get("state")
+    page.time_series(
+        panels or [Panel("Phase", [Curve(record.name, time_s, record.phase_s)], "s")],
+        None if states is None else (time_s, states),
+    )
+    if "dac" in known and "temperature_c" in known:
+        locked = np.ones(len(time_s), bool) if states is None else states == "locked"
+        if locked.any():
+            width = 1 + int(locked.sum()) // 4000
+            means = [_block_means(known[name][locked], width) for name in ("temperature_c", "dac")]
+            page.text("The DAC against temperature while locked. Ageing makes the track creep.")
+            page.plot(
+                [Curve(record.name, means[0], means[1], style="points")],
+                "Temperature (°C)",
+                "DAC (code)",
+            )
