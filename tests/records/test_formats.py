@@ -100,7 +100,7 @@ def test_daemon_lines_give_local_minus_reference(line, phase_s, delay_s):
 
 def test_peerstats_needs_a_server_and_crosses_midnight(read):
     lines = [
-        f"{60369 + second // 86400} {second % 86400:.3f} {server} 9614 {offset:.9f} 0.02 0.001 0.001"
+        f"{60369 + second // 86400} {second % 86400:.3f} {server} 9614 {offset:.9f} 0.02 0.1 0.1"
         for second in range(86000, 87000, 64)
         for server, offset in (("192.0.2.1", second * 1e-9), ("192.0.2.10", 0.5))
     ]
@@ -115,9 +115,7 @@ def test_ptp4l_before_its_step_is_left_out(read):
     lines = ["ptp4l[99.0]: port 1: INITIALIZING to LISTENING on INIT_COMPLETE"]
     for row in range(40):
         offset, state = (37_000_000_000, row // 2) if row < 4 else (row, 2)
-        lines.append(
-            f"ptp4l[{100 + row / 8:.3f}]: master offset {offset} s{state} freq +1 path delay 9"
-        )
+        lines.append(f"ptp4l[{100 + row / 8:.3f}]: master offset {offset} s{state} freq +1")
     record = read(lines)
     assert record.tau0_s == 0.125
     assert record.phase_s == pytest.approx(np.arange(4, 40) * 1e-9)
@@ -125,7 +123,7 @@ def test_ptp4l_before_its_step_is_left_out(read):
 
 
 def test_logs_of_a_real_chronyd(tmp_path):
-    """A client is told to add 0.25 s to its server, so it finds itself behind. -x spares the clock."""
+    """The client adds 0.25 s to its server's time, so it seems behind. -x spares the clock."""
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -46,6 +46,8 @@ SPELLINGS = {
     "quoted decimal commas": ["time,phase_ns", *(r.replace(".", ",") for r in rows('{s},"{ns}"'))],
     "spaces and decimal commas": ["time phase", *commas(rows("{s}.0 {x:.6E}"))],
     "title and blank rows": ["Run 7;;", ";;", "Time;Offset (ns);", *rows("{s};{ns};\n;;")],
+    "mixed decimal marks": ["time;phase_ns", *rows("{s},0;{ns}")],
+    "thousands": ["time,phase_ps", *(f'{10 * n},"{1000 * ns:,.1f}"' for n, ns in enumerate(NS))],
     "row of units": ["Time\tPhase", "s\tns", *rows("{s}\t{ns}")],
     "header in a comment": ["# MJD  phase (ns)", *rows("{mjd:.8f}  {ns}")],
     "mjd of five decimals": ["# phase", *rows("{mjd:.5f} {x:.6e}")],

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -45,7 +46,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _POINT = re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+)(\.(\d*|(\d{3}[, ])+\d{1,3}))?", re.ASCII)
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_TYPOGRAPHY = str.maketrans("−–’", "--'")
 _SWAP = str.maketrans(",.", ".,")
 
 
@@ -59,7 +60,9 @@ def is_missing(cell: str) -> bool:
 
 def number_parts(cell: str) -> re.Match[str] | None:
     """The groups key, sign, digits, power and unit, if the cell looks like a number."""
-    return _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).strip(" \t'"))
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    return _NUMBER.fullmatch(cell.strip(" \t'"))
 
 
 def plain_number(cell: str, decimal_comma: bool) -> str | None:

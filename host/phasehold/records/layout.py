@@ -12,7 +12,9 @@ COMMENT_MARKS = ("#", "%", "//", "!", "$", "*", '"#')
 _SAMPLE_ROWS = 300
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00\x0c\x11\x13]")
 # HP counters print 10.000,000,012,3 MHz.
-_GROUPED = re.compile(r"(?<![\d,.])\d{1,3}(?:,\d{3})*\.(?:\d{3},)*\d{1,3}(?= +[kMGmun]?(?:Hz|s)\b)")
+_GROUPED = re.compile(
+    r"(?<![\d,.])\d{1,3}(?:(?:,\d{3}){2,})?\.(?:\d{3},)*\d{1,3}(?= +[kMGmun]?(?:Hz|s)\b)"
+)
 _LOOSE_UNIT = re.compile(rf"(?<=\d) +(?={cells.UNIT_PATTERN}(?!\S))|(?<=[a-zA-Z][=:]) +(?=[-+\d])")
 _COMMA_NUMBER = re.compile(rf"[+-]?\d+(,\d+)?([eE][+-]?\d+)?{cells.UNIT_PATTERN}?")
 
@@ -54,7 +56,7 @@ class Layout:
         """ "number", "moment" (a date or a time of day), "word", or "" for a missing value."""
         if cells.is_missing(cell):
             return ""
-        if cells.plain_number(cell, self.decimal_comma):
+        if cells.plain_number(cell, False) or cells.plain_number(cell, True):
             return "number"
         return "moment" if dates.is_moment(cell) else "word"
 
@@ -96,7 +98,15 @@ def find_shape(text: str) -> Shape | None:
             sample.append(row)
             if len(sample) == _SAMPLE_ROWS:
                 break
-    return None if first_line is None else Shape(layout, first_line, classes, sample)
+    if first_line is None:
+        return None
+    # A first row with a good time and a bad reading is data to be reported, not a title.
+    while first_line and width > 1:
+        row = fit_width(layout.row(layout.clean(lines[first_line - 1])), width)
+        if len(row) != width or not _is_data(layout, row[:1], classes[:1]):
+            break
+        first_line -= 1
+    return Shape(layout, first_line, classes, sample)
 
 
 def fit_width(row: list[str], width: int) -> list[str]:
@@ -141,15 +151,21 @@ def _find_layout(probe: list[str], preamble: list[str]) -> Layout:
             delimiter = None  # Tabs that only align.
     layout = replace(layout, delimiter=delimiter, loose_units=not delimiter and usual(_LOOSE_UNIT))
     found = [cell for line in probe for cell in layout.row(layout.clean(line))]
-    with_point, with_comma = (
-        sum(cells.plain_number(cell, comma) is not None for cell in found)
-        for comma in (False, True)
-    )
-    # 1,234 reads either way: as a fraction, unless a column has decimal points.
-    tie = any("," in cell and cells.plain_number(cell, True) for cell in found)
-    return replace(
-        layout, decimal_comma=with_comma > with_point or (with_comma == with_point and tie)
-    )
+    # If nothing settles it, 1,234 is a fraction.
+    marks = [mark for mark in ",." if any(mark in c and cells.number_parts(c) for c in found)]
+    return replace(layout, decimal_comma=uses_decimal_comma(found, marks == [","]))
+
+
+def uses_decimal_comma(found: list[str], otherwise: bool) -> bool:
+    """By the cells that read only one way. Of two different marks, the later is the decimal one."""
+    votes = 0
+    for cell in found:
+        with_point, with_comma = (cells.plain_number(cell, comma) for comma in (False, True))
+        if with_point and with_comma and "," in cell and "." in cell:
+            votes += 1 if cell.rindex(",") > cell.rindex(".") else -1
+        else:
+            votes += bool(with_comma) - bool(with_point)
+    return votes > 0 if votes else otherwise
 
 
 def _commas_are_decimal(probe: list[str], preamble: list[str]) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from phasehold.arrays import Floats
 from phasehold.errors import InputError
-from phasehold.records import dates
+from phasehold.records import cells, dates
 from phasehold.records.opening import open_record
 from phasehold.records.plain import named_column, read_plain
 from phasehold.records.record import Request, Samples, counted
@@ -65,10 +65,10 @@ def read_own(path: Path | str, names: Iterable[str] | None = None) -> OwnLog:
 
 
 def read_own_samples(request: Request, table: Table, kind: str) -> Samples:
-    present = [column.name.lower() for column in table.columns]
+    present = [_name(column) for column in table.columns]
     name = next((n for n in ("true_phase_s", "phase_s") if n in present), "")
     if request.column:
-        name = named_column(request, table).name.lower()
+        name = _name(named_column(request, table))
     if not name.endswith("_s") or not set(_TIME_COLUMNS) & set(present):
         return read_plain(request, table)
     request.refuse_options(f"{name} of a phasehold {kind}", "kind", "unit", "nominal_hz", "source")
@@ -77,7 +77,7 @@ def read_own_samples(request: Request, table: Table, kind: str) -> Samples:
     samples = Samples(log.numbers[name], "phase", notes, lines=log.lines)
     samples.in_loop = kind not in _OPEN_LOOP_KINDS and name != "true_phase_s"
     samples.columns = {n: v for n, v in (log.numbers | log.words).items() if n in _SHOWN_COLUMNS}
-    stated = table.floats([log.settings.get("interval_s", "")])[0]
+    stated = cells.to_floats([log.settings.get("interval_s", "").replace(",", ".")])[0]
     samples.tau0_s = float(stated) if 0 < stated < np.inf else None
     _set_times(log, samples)
     if "state" in log.words and "phase_step_s" in log.numbers:
@@ -85,14 +85,18 @@ def read_own_samples(request: Request, table: Table, kind: str) -> Samples:
     return samples
 
 
+def _name(column: Column) -> str:
+    return column.name.lower().partition(" ")[0]
+
+
 def _read(table: Table, kind: str, version: int, names: Iterable[str] | None) -> OwnLog:
     chosen = None if names is None else set(names)
     wanted: dict[str, tuple[Column, Convert]] = {}
     for column in table.columns:
-        name = column.name.lower()
+        name = _name(column)
         if name and (chosen is None or name in chosen):
-            wordy = name in WORD_COLUMNS or column.cell_class == "word"
-            convert: Convert = to_words if wordy else table.floats
+            wordy = name in WORD_COLUMNS or (column.cell_class == "word" and chosen is None)
+            convert: Convert = to_words if wordy else column.floats
             wanted[name] = (column, dates.to_moments if name == "utc" else convert)
     read: dict[str, NDArray[Any]] = table.read(wanted)
     lines = read.pop(LINE)

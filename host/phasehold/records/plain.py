@@ -35,11 +35,11 @@ def read_plain(request: Request, table: Table) -> Samples:
     if quantity.kind == "timestamp":
         time = None
 
-    wanted = {"value": (column, _converter(request, quantity, table.layout.decimal_comma))}
-    wanted |= time.wanted(table) if time else {}
+    wanted = {"value": (column, _converter(request, quantity, column.decimal_comma))}
+    wanted |= time.wanted() if time else {}
     wanted |= {"source": (label, to_words)} if label else {}
     if delay := next((c for c in table.columns if c.name.lower() == "delay_s"), None):
-        wanted["delay_s"] = (delay, table.floats)
+        wanted["delay_s"] = (delay, delay.floats)
     read = table.read(wanted)
     notes = [_describe(table, column, quantity, time), *table.notes]
     samples = Samples(read["value"], quantity.kind, notes, lines=read[LINE])
@@ -192,6 +192,8 @@ def _account_for_unreadable(request: Request, samples: Samples) -> None:
 def _finish(request: Request, samples: Samples) -> Samples:
     if samples.kind == "timestamp":
         timestamps.to_phase(request, samples)
+        if not request.kind and np.abs(samples.values).max() < 1e-15:
+            raise request.error("found a column of times but no readings; check how it was saved")
     elif samples.kind == "phase":
         _unwrap(samples, 1 / request.nominal_hz if request.nominal_hz else None)
     return samples
@@ -217,5 +219,6 @@ def _unwrap(samples: Samples, period_s: float | None) -> None:
 def _describe(table: Table, column: Column, quantity: Quantity, time: TimeColumn | None) -> str:
     subject = "C" + str(column)[1:]
     sentence = f"{subject} is {quantity.kind} ({quantity.evidence}): {quantity.unit}"
-    sentence += ", with decimal commas." if table.layout.decimal_comma else "."
+    sentence += f", from line {table.first_line}" if table.first_line > 1 else ""
+    sentence += ", with decimal commas." if column.decimal_comma else "."
     return sentence + (f" Column {time.column.number} is {time.meaning}." if time else "")

@@ -23,7 +23,7 @@ class Quantity:
 
 
 def identify(request: Request, table: Table, column: Column, sample: list[str]) -> Quantity:
-    values = table.floats(sample)
+    values = column.floats(sample)
     values = values[np.isfinite(values)]
     if not len(values):
         raise request.error(f"{column} starts with no numbers; choose another with --column")
@@ -136,7 +136,8 @@ def _frequency(
             scale = scale if unit else 1000.0 ** round(math.log10(nominal_hz / level) / 3)
             nominal = float(f"{nominal_hz / scale:.15g}")
         if abs(level / nominal - 1) < 0.01:
-            words = f"readings about a nominal {nominal:.10g}" + (f" {unit}" if unit else "")
+            shown = unit or ("Hz" if nominal > 3e4 else "in any unit")
+            words = f"nominally {nominal:,.10g} {shown}"
             return Quantity("frequency", evidence, words, 1.0, nominal)
         if not unit or level > 0.01 * nominal:
             raise request.error(f"readings near {level:.9g} do not fit --nominal {nominal_hz:g}")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from phasehold.errors import InputError
 from phasehold.records import cells, dates
-from phasehold.records.layout import COMMENT_MARKS, find_shape, fit_width
+from phasehold.records.layout import COMMENT_MARKS, find_shape, fit_width, uses_decimal_comma
 
 Convert = Callable[[Sequence[str]], NDArray[Any]]
 LINE = "line number"
@@ -30,6 +30,10 @@ class Column:
     cell_class: str
     start: int
     stop: int
+    decimal_comma: bool
+
+    def floats(self, texts: Sequence[str]) -> NDArray[np.float64]:
+        return cells.to_floats(texts, self.decimal_comma)
 
     def pick(self, rows: Sequence[Sequence[str]]) -> list[str]:
         if self.stop == self.start + 1:
@@ -59,17 +63,18 @@ class Table:
         self.preamble = [line.strip() for line in before if line.strip(' \t,;"')]
         self._width = len(shape.classes)
         self._blocks = chain([body], rest)
-        self._first_line = shape.first_line + 1
+        self.first_line = shape.first_line + 1
         self.columns = self._find_columns(shape.classes)
 
-    def floats(self, column_cells: Sequence[str]) -> NDArray[np.float64]:
-        return cells.to_floats(column_cells, self.layout.decimal_comma)
+    def values(self, column: Column) -> NDArray[np.float64]:
+        """The column's numbers in the sample of first rows."""
+        return column.floats(column.pick(self.sample))
 
     def read(self, wanted: Mapping[str, tuple[Column, Convert]]) -> dict[str, NDArray[Any]]:
         """Each wanted column, and under `LINE` the line that each row came from."""
         parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*wanted, LINE]}
         tail: list[list[str]] = []
-        line = self._first_line
+        line = self.first_line
         for block in self._blocks:
             rows, indices = self._rows(block)
             if rows:
@@ -120,7 +125,7 @@ class Table:
                 last = len(tail) - filled[-1]
         if any(column.start == 0 and column.cell_class == "number" for column in columns):
             starts = [row[0] for row in self.sample[:40]]
-            first = int(_lost_its_start(starts, self.floats(starts)))
+            first = int(_lost_its_start(starts, self.columns[0].floats(starts)))
         return first, last
 
     def _find_columns(self, classes: list[str]) -> list[Column]:
@@ -133,7 +138,9 @@ class Table:
             parts = cells.number_parts(self.sample[0][start])
             name = names[number - 1] or (parts and parts["key"]) or ""
             cell_class = "moment" if (start, stop) == span else classes[start]
-            columns.append(Column(number, name, cell_class, start, stop))
+            texts = [row[start] for row in self.sample[:100]]
+            comma = uses_decimal_comma(texts, self.layout.decimal_comma)
+            columns.append(Column(number, name, cell_class, start, stop, comma))
         return columns
 
     def _date_span(self, classes: list[str]) -> tuple[int, int] | None:
@@ -157,7 +164,7 @@ class Table:
         for line in reversed(titles[-4 if self._width > 1 else -1 :]):
             splits = (c for c in self._splits(line) if not any(map(cells.number_parts, c)))
             names = next(filter(None, (self._align(split, spans) for split in splits)), None)
-            if names and all(not name or cells.unit_named(name.strip("()[]")) for name in names):
+            if names and _are_units(names):
                 units = names
             elif names:
                 return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
@@ -180,6 +187,13 @@ class Table:
         if len(names) == self._width:
             return [" ".join(names[start:stop]) for start, stop in spans]
         return names if len(names) == len(spans) else None
+
+
+def _are_units(names: list[str]) -> bool:
+    known = [cells.unit_named(name.strip("()[]")) for name in names]
+    return any(known) and all(
+        unit or len(name) <= 6 for name, unit in zip(names, known, strict=True)
+    )
 
 
 def _is_cut_short(cell: str, earlier: list[str]) -> bool:

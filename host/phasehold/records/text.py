@@ -48,7 +48,7 @@ def read_blocks(path: Path, limit_bytes: int, limit_lines: int) -> Generator[str
     for text in _decoded(path, limit_bytes):
         whole, end, pending = (pending + text).rpartition("\n")
         if len(pending) > _BLOCK_BYTES:
-            raise InputError(f"{path}: line {lines + 1} is over 1 MiB long; put one reading a line")
+            raise _long_line(path, lines)
         if end:
             lines += whole.count("\n") + 1
             _check_lines(path, lines, limit_lines)
@@ -64,9 +64,18 @@ def measure(path: Path, limit_bytes: int, limit_lines: int) -> int | None:
     size = lines = 0
     for block in _raw_blocks(path, limit_bytes):
         size += len(block)
-        lines += block.count(b"\n")
+        ends = block.count(b"\n")
+        if not ends and len(block) == _BLOCK_BYTES and b"\r" not in block:
+            raise _long_line(path, lines)
+        lines += ends
         _check_lines(path, lines, limit_lines)
     return size
+
+
+def _long_line(path: Path, before: int) -> InputError:
+    return InputError(
+        f"{path}: line {before + 1:,} is past the limit of 1 MiB; put one reading a line"
+    )
 
 
 def _check_lines(path: Path, lines: int, limit_lines: int) -> None:

@@ -25,9 +25,13 @@ class TimeColumn:
     resolution_s: float = 0.0
     second_of_day: Column | None = None
 
-    def wanted(self, table: Table) -> dict[str, tuple[Column, Convert]]:
-        convert = dates.to_moments if self.column.cell_class == "moment" else table.floats
-        extra = {"second": (self.second_of_day, table.floats)} if self.second_of_day else {}
+    def wanted(self) -> dict[str, tuple[Column, Convert]]:
+        convert = dates.to_moments if self.column.cell_class == "moment" else self.column.floats
+        extra = (
+            {"second": (self.second_of_day, self.second_of_day.floats)}
+            if self.second_of_day
+            else {}
+        )
         return {"time": (self.column, convert), **extra}
 
     def apply(self, read: dict[str, NDArray[Any]], samples: Samples, tau0_s: float) -> None:
@@ -56,7 +60,7 @@ def find_time(table: Table, values: Column | None, tau0_s: float | None) -> Time
     if len(numbers) > (1 if values else 2) and _is_day_and_second(table, *numbers[:2]):
         day, second = numbers[:2]
         return TimeColumn(day, "MJD, then seconds", DAY_S, UNIX_EPOCH_MJD, second_of_day=second)
-    ordered = [column for column in numbers if _is_ordered(table.floats(column.pick(table.sample)))]
+    ordered = [column for column in numbers if _is_ordered(table.values(column))]
     named = [column for column in numbers if labels.is_time(column.name)]
     unnamed = [c for c in ordered if c == numbers[0] or labels.is_index(c.name)]
     if not table.preamble or not table.preamble[-1].startswith("#"):
@@ -74,7 +78,7 @@ def _is_ordered(values: Floats) -> bool:
 
 
 def _is_day_and_second(table: Table, first: Column, second: Column) -> bool:
-    day, seconds = (table.floats(column.pick(table.sample)) for column in (first, second))
+    day, seconds = (table.values(column) for column in (first, second))
     if not np.isfinite(day + seconds).all():
         return False
     plausible = (day % 1 == 0) & (day > 40000) & (day < 80000) & (seconds >= 0) & (seconds <= DAY_S)
@@ -85,7 +89,7 @@ def _is_day_and_second(table: Table, first: Column, second: Column) -> bool:
 
 def _interpret(table: Table, column: Column, tau0_s: float | None) -> TimeColumn:
     texts = column.pick(table.sample)
-    values = table.floats(texts)
+    values = column.floats(texts)
     values = values[np.isfinite(values)]
     steps = np.abs(np.diff(values))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
@@ -101,6 +105,9 @@ def _interpret(table: Table, column: Column, tau0_s: float | None) -> TimeColumn
         named_unit_s is None and not in_seconds and not labels.is_index(column.name)
     ):
         whole_steps = step >= 1 and labels.is_time(column.name) and named_unit_s is None
+        whole_steps &= not set(labels.words(column.name)) & {"date", "datetime"}
+        if 40000 < level < 50000 and not whole_steps and "mjd" not in column.name.lower():
+            return found("days: an old MJD, or a spreadsheet's date", DAY_S)
         if 40000 < level < 80000 and not whole_steps:
             return found("MJD", DAY_S, UNIX_EPOCH_MJD)
         if 2.44e6 < level < 2.48e6 and not whole_steps:

@@ -89,24 +89,30 @@ def plot(
 
 
 def time_series(
-    panels: Sequence[Panel], states: tuple[ArrayLike, ArrayLike] | None, palette: Palette
+    panels: Sequence[Panel],
+    states: tuple[ArrayLike, ArrayLike] | None,
+    palette: Palette,
+    panel_px: int = 200,
+    curve_points: int = _CURVE_POINTS,
 ) -> Figure:
     """Panels over one time axis, under a strip that shows the state."""
     curves = [curve for panel in panels for curve in panel.curves]
     time_scale, time_unit = _unit(_TIME_UNITS, _largest([curve.x for curve in curves]) / 3)
-    limit = min(_CURVE_POINTS, _FIGURE_POINTS // max(len(curves), 1))
-    panel_px, space_px = (330 if len(panels) == 1 else 200), 18
+    limit = min(curve_points, _FIGURE_POINTS // max(len(curves), 1))
+    panel_px, space_px = max(panel_px, 330 // max(len(panels), 1)), 18
     total_px = len(panels) * (panel_px + space_px) + (26 if states else -space_px)
-    layout = _layout(total_px + 100)
+    layout = _layout(total_px + 100) | {"meta": {"time_unit_s": time_scale}}
     layout["xaxis"] = _axis(f"Time ({time_unit})", False, []) | {"anchor": "y", "mirror": "all"}
+    if len(span := _finite([curve.x for curve in curves])) and np.ptp(span):
+        layout["xaxis"]["range"] = [span.min() / time_scale, span.max() / time_scale]
     traces = []
     for row, panel in enumerate(panels):
         level = len(panels) - 1 - row
         suffix = str(level + 1) if level else ""
         values = [curve.y for curve in panel.curves]
-        scale, unit = (
-            _unit(_ERROR_UNITS, _typical(values)) if panel.unit == "s" else (1, panel.unit)
-        )
+        scale, unit = 1.0, panel.unit
+        if unit == "s" and not panel.log:
+            scale, unit = _unit(_ERROR_UNITS, _typical(values))
         bottom = level * (panel_px + space_px)
         axis = _axis(f"{panel.title} ({unit})" if unit else panel.title, panel.log, values)
         axis["domain"] = [bottom / total_px, min((bottom + panel_px) / total_px, 1)]
@@ -181,10 +187,10 @@ def _axis(title: str, log: bool, values: Sequence[ArrayLike]) -> Figure:
     axis: Figure = _AXIS | {"title": {"text": escape(title)}, "hoverformat": ".5~g"}
     if log:
         axis |= _LOG_AXIS
-        flat = np.concatenate([np.empty(0), *(np.asarray(part, dtype=float) for part in values)])
+        flat = _finite(values)
         flat = flat[flat > 0]
         if len(flat) and flat.max() > 30 * flat.min():
-            axis["dtick"] = 1
+            axis["dtick"] = 1 + int(np.log10(flat.max() / flat.min()) / 9)
     return axis
 
 
@@ -231,6 +237,13 @@ def pack(values: Floats) -> dict[str, str]:
         "dtype": dtype,
         "bdata": base64.b64encode(values.astype(f"<{dtype}").tobytes()).decode(),
     }
+
+
+def _finite(arrays: Sequence[ArrayLike]) -> Floats:
+    """A few values of each array, its extremes among them."""
+    parts = [np.asarray(array, dtype=float) for array in arrays]
+    flat = np.concatenate([np.empty(0), *(part[extremes(part, 1000)] for part in parts)])
+    return flat[np.isfinite(flat)]
 
 
 def _magnitudes(arrays: Sequence[ArrayLike]) -> list[Floats]:

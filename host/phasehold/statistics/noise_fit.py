@@ -152,9 +152,11 @@ def _solve(design: Floats, variances: Floats, errors: Floats) -> Floats:
 
 
 def _root(variance: float, sigma: float) -> Estimate:
-    """The wider side of the interval becomes the uncertainty."""
+    """The interval of a root is lopsided; one or two of this sigma cover either side of it."""
     value = variance**0.5
-    wider = max((variance + sigma) ** 0.5 - value, value - max(variance - sigma, 0) ** 0.5)
+    wider = max(
+        (variance + sigma) ** 0.5 - value, (value - max(variance - 2 * sigma, 0) ** 0.5) / 2
+    )
     return Estimate(float(value), float(wider))
 
 
