@@ -10,6 +10,7 @@ from phasehold.records import cells, dates
 
 COMMENT_MARKS = ("#", "%", "//", "!", "$", "*", '"#')
 _SAMPLE_ROWS = 300
+_MOST_LINES = 20_000
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00\x0c\x11\x13]")
 # HP counters print 10.000,000,012,3 MHz.
 _GROUPED = re.compile(
@@ -70,7 +71,7 @@ class Shape:
 
 
 def find_shape(text: str) -> Shape | None:
-    lines = Layout().clean(text).split("\n")[:20_000]
+    lines = Layout().clean(text).split("\n", _MOST_LINES)[:_MOST_LINES]
     candidates = [
         line
         for line in lines

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,10 @@ from phasehold.records.layout import COMMENT_MARKS, find_shape, fit_width, uses_
 
 Convert = Callable[[Sequence[str]], NDArray[Any]]
 LINE = "line number"
-_MARKED = re.compile(r'["#%!$*]|//')
+_MARKS = (*'"#%!$*', "//")  # A line with one of these may be a comment, or have quotes.
+_MARKED = re.compile("|".join(map(re.escape, _MARKS)))
+_ROW_END = "\0"
+_TAIL_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,11 @@ class Column:
         return cells.to_floats(texts, self.decimal_comma)
 
     def pick(self, rows: Sequence[Sequence[str]]) -> list[str]:
-        if self.stop == self.start + 1:
-            return list(map(itemgetter(self.start), rows))
         return [" ".join(row[self.start : self.stop]) for row in rows]
+
+    def pick_flat(self, flat: list[str], stride: int) -> list[str]:
+        parts = [flat[index::stride] for index in range(self.start, self.stop)]
+        return parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({self.name[:40]})" if self.name else "")
@@ -74,14 +78,15 @@ class Table:
         """Each wanted column, and under `LINE` the line that each row came from."""
         parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*wanted, LINE]}
         tail: list[list[str]] = []
-        line = self.first_line
+        line, stride = self.first_line, self._width + 1
         for block in self._blocks:
-            rows, indices = self._rows(block)
-            if rows:
+            flat, indices = self._cells(block)
+            if flat:
                 for name, (column, convert) in wanted.items():
-                    parts[name].append(convert(column.pick(rows)))
+                    parts[name].append(convert(column.pick_flat(flat, stride)))
                 parts[LINE].append((indices + line).astype(np.int32))
-                tail = (tail + rows[-60:])[-60:]
+                starts = range(0, len(flat), stride)[-_TAIL_ROWS:]
+                tail = (tail + [flat[at : at + self._width] for at in starts])[-_TAIL_ROWS:]
             line += block.count("\n")
         result = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         first, last = self._whole_rows(tail, [column for column, _ in wanted.values()])
@@ -89,31 +94,30 @@ class Table:
             self.notes.append(f"Line {result[LINE][index]:,} looks cut off and was left out.")
         return {name: values[first : len(values) - last] for name, values in result.items()}
 
-    def _rows(self, block: str) -> tuple[list[list[str]], NDArray[np.int64]]:
-        """A line of another width keeps its place, with every cell unreadable."""
-        block = self.layout.clean(block)
-        lines = block.removesuffix("\n").split("\n")
-        delimiter, width = self.layout.delimiter, self._width
-        careful = any(mark in block for mark in '"#%!$*') or "//" in block or "\n;" in f"\n{block}"
-        if not careful and not (delimiter and f"\n{delimiter}" in f"\n{block}"):
-            rows = [line.split(delimiter) for line in lines]
-            if set(map(len, rows)) == {width}:
-                return rows, np.arange(len(rows))
-        else:
-            rows = [
-                []
-                if line[:1] in (delimiter, ";") or _MARKED.search(line)
-                else line.split(delimiter)
-                for line in lines
-            ]
-        kept = np.ones(len(rows), dtype=bool)
-        for index, row in enumerate(rows):
-            if len(row) != width:
-                row = fit_width(self.layout.row(lines[index]), width)
-                kept[index] = bool(row)
-                rows[index] = row if len(row) == width else ["?"] * width
-        indices = np.flatnonzero(kept)
-        return [rows[index] for index in indices.tolist()], indices
+    def _cells(self, block: str) -> tuple[list[str], NDArray[np.int64]]:
+        """All cells in one list, each row followed by `_ROW_END`, and each row's line in the block.
+
+        A line of another width keeps its place, with every cell unreadable.
+        """
+        block = self.layout.clean(block).removesuffix("\n") + "\n"
+        delimiter, width, count = self.layout.delimiter, self._width, block.count("\n")
+        mark = delimiter or " "
+        odd = (*_MARKS, "\n;", f"\n{delimiter or ';'}")
+        if not any(text in block for text in odd) and block[0] not in (";", delimiter):
+            flat = block.replace("\n", f"{mark}{_ROW_END}{mark}").split(delimiter)
+            del flat[len(flat) - bool(delimiter) :]
+            if len(flat) == count * (width + 1) and set(flat[width :: width + 1]) == {_ROW_END}:
+                return flat, np.arange(count)
+        flat, indices = [], []
+        for index, line in enumerate(block.split("\n")):
+            row = line.split(delimiter)
+            if row and (len(row) != width or line[:1] in (delimiter, ";") or _MARKED.search(line)):
+                row = fit_width(self.layout.row(line), width)
+            if row:
+                flat += row if len(row) == width else ["?"] * width
+                flat.append(_ROW_END)
+                indices.append(index)
+        return flat, np.array(indices, dtype=np.int64)
 
     def _whole_rows(self, tail: list[list[str]], columns: list[Column]) -> tuple[int, int]:
         """How many rows to drop at each end, where a capture began or ended inside a number."""

@@ -101,7 +101,8 @@ def time_series(
     limit = min(curve_points, _FIGURE_POINTS // max(len(curves), 1))
     panel_px, space_px = max(panel_px, 330 // max(len(panels), 1)), 18
     total_px = len(panels) * (panel_px + space_px) + (26 if states else -space_px)
-    layout = _layout(total_px + 100) | {"meta": {"time_unit_s": time_scale}}
+    layout = _layout(total_px + 100)
+    layout["meta"] = {"time_unit_s": time_scale}
     layout["xaxis"] = _axis(f"Time ({time_unit})", False, []) | {"anchor": "y", "mirror": "all"}
     if len(span := _finite([curve.x for curve in curves])) and np.ptp(span):
         layout["xaxis"]["range"] = [span.min() / time_scale, span.max() / time_scale]
@@ -123,8 +124,8 @@ def time_series(
             )
     if states:
         strip = len(panels) + 1
-        domain = [1 - 26 / total_px, 1]
-        layout[f"yaxis{strip}"] = {"domain": domain, "visible": False, "fixedrange": True}
+        top = [1 - 26 / total_px, 1]
+        layout[f"yaxis{strip}"] = {"domain": top, "visible": False, "fixedrange": True}
         times = np.asarray(states[0], dtype=float) / time_scale
         traces += [bar | {"yaxis": f"y{strip}"} for bar in state_bars(times, states[1])]
     return _figure(traces, layout)
@@ -243,7 +244,7 @@ def _finite(arrays: Sequence[ArrayLike]) -> Floats:
     """A few values of each array, its extremes among them."""
     parts = [np.asarray(array, dtype=float) for array in arrays]
     flat = np.concatenate([np.empty(0), *(part[extremes(part, 1000)] for part in parts)])
-    return flat[np.isfinite(flat)]
+    return np.asarray(flat[np.isfinite(flat)])
 
 
 def _magnitudes(arrays: Sequence[ArrayLike]) -> list[Floats]:
