@@ -1,18 +1,40 @@
 """What the application needs from a board."""
 
+import time
+
 from phasehold_fw.core.discipline import Discipline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class Reading:
-    """One interval's measurement."""
+    """One interval's measurement, or the mean of a fast loop's block of `intervals`."""
 
-    def __init__(self, phase_fs: "int | None", oscillator_running: bool = True) -> None:
+    def __init__(
+        self,
+        phase_fs: "int | None",
+        oscillator_running: bool = True,
+        age_ms: int = 0,
+        intervals: int = 1,
+    ) -> None:
         self.phase_fs = phase_fs  # Local clock minus reference; None without a pulse.
         self.oscillator_running = oscillator_running
+        self.age_ms = age_ms  # Since the reference's pulse, or else the local one.
+        self.intervals = intervals
 
 
 class Board:
     """Timestamps, DAC and pins. No method may block for more than a few milliseconds."""
+
+    # Has read_byte() -> byte or -1, write(data) -> False if dropped whole, and claim(bool).
+    console: "Any" = None
+    gnss_uart: "Any" = None  # Has any, readinto and write.
+    bus_errors = 0
+    fault: "str | None" = None  # The part that does not answer.
+    folder = ""  # Prefix of the stored files' paths.
+    speed = 1  # The board's seconds in one of the host's.
 
     def controller(self, design: dict, saved: "dict | None") -> Discipline:
         return Discipline(design, saved)
@@ -31,3 +53,13 @@ class Board:
 
     def show(self, state: str) -> None:
         """Drive the status LED and the lock pin."""
+
+    def ticks_ms(self) -> int:
+        """Milliseconds, modulo 2**30."""
+        return time.ticks_ms()
+
+    def feed_watchdog(self) -> None:
+        pass
+
+    def close(self) -> None:
+        """Stop the watchdog and drop the lock pin. The DAC stays where it is."""

@@ -10,8 +10,24 @@ from phasehold_fw.boards.virtual_steering import SHIFT, Steering
 from phasehold_fw.core.discipline import Discipline
 
 
+class _NoHost:
+    """Telemetry goes nowhere. An exception, which the application would survive, ends the run."""
+
+    def claim(self, claimed: bool) -> None:
+        pass
+
+    def read_byte(self) -> int:
+        return -1
+
+    def write(self, data: bytes) -> bool:
+        if data.startswith(b"#PHE"):
+            raise RuntimeError(data)
+        return True
+
+
 class ReplayBoard(Board):
     def __init__(self, settings: dict) -> None:
+        self.console = _NoHost()
         self._steering = Steering(settings)
         self._code_shift: int = SHIFT - settings["dither_bits"]
         self._plant = open("plant.txt")  # noqa: SIM115
@@ -47,6 +63,9 @@ class ReplayBoard(Board):
 
     def temperature_mc(self) -> "int | None":
         return self._temperature_mc
+
+    def ticks_ms(self) -> int:
+        return 0
 
     def show(self, state: str) -> None:
         core = self._core

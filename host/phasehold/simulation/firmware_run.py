@@ -68,6 +68,8 @@ def _lay_out(folder: Path, design: Design, plant: Plant) -> None:
     shutil.copy(firmware_files.MAIN, folder)
     document = firmware_document(design)
     document["board"] = {"port": "virtual", **steering_settings(plant.config)}
+    document["gnss"] = {}
+    document["telemetry"] |= {"offsets": False, "stream": True, "period": 1000}
     (folder / "design.json").write_text(encode(document))
     temperatures = [round(1e3 * c) if c == c else "-" for c in plant.temperature_c.tolist()]
     with (folder / "plant.txt").open("w") as stream:

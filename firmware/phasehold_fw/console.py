@@ -1,0 +1,150 @@
+"""Turns console bytes into SCPI commands and replies, a bounded amount of work at a time.
+
+A plain line is answered as an HP 58503A would, and pauses the streams so that the reply is the
+next thing that its sender reads. A sealed line, `!tag command*crc`, is answered with
+`#PHR tag error reply*crc` in among the streams.
+"""
+
+from phasehold_fw.framing import seal, unseal
+from phasehold_fw.scpi import COMMANDS, WAIT, ScpiError, short_header
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from phasehold_fw.app import Application
+
+_LINE_BYTES = 200
+_REPLY_BYTES = 400  # With the longest reply on top, this still fits the port's queue.
+_BYTES_PER_POLL = 64
+_PAUSE_MS = 150_000  # Longer than ntpd's polling interval, 64 s or 128 s.
+_BINARY_QUIET_MS = 300
+
+
+class Console:
+    def __init__(self, app: "Application") -> None:
+        self._app = app
+        self._port = app.board.console
+        self._line = b""
+        self._previous = 0
+        self._binary_until = 0
+        self._at_prompt = False
+        self._waiting: list = []
+        self._replies: list = []
+        self._tag = ""
+        self._path = ""
+        self.commands = dict(COMMANDS)
+        self.errors: list = []
+        self.prompt = True
+        self.stream: bool = app.settings["stream"]
+        self.paused_until = 0
+
+    def streaming(self) -> bool:
+        return self.stream and self._app.now_ms >= self.paused_until
+
+    def send(self, line: bytes) -> bool:
+        """Write whole lines, or nothing if the host is not reading."""
+        sent: bool = self._port.write(b"\r\n" + line if self._at_prompt else line)
+        self._at_prompt = self._at_prompt and not sent
+        return sent
+
+    def push_error(self, code: int) -> None:
+        self.errors = self.errors[:7] + [code if len(self.errors) < 8 else -350]
+
+    def poll(self) -> None:
+        if self._waiting:
+            self._execute()
+            return
+        now = self._app.now_ms
+        for _ in range(_BYTES_PER_POLL):
+            byte = self._port.read_byte()
+            if byte < 0:
+                return
+            previous, self._previous = self._previous, byte
+            if 0 < self._binary_until <= now:
+                self._binary_until, self._line = 0, b""
+            line = self._line
+            if byte == 3 and not self._binary_until:
+                if not line:
+                    raise KeyboardInterrupt
+                self._line = b""
+            elif byte in (10, 13):
+                self._line = b""
+                if line or byte != 10 or previous != 13:
+                    self._accept(line)
+                    return
+            elif byte in (8, 127):
+                self._line = line[:-1]
+            elif 32 <= byte < 127 or byte == 9:
+                if len(line) <= _LINE_BYTES:
+                    self._line += bytes((byte,))
+            else:
+                # gpsd probes for binary protocols, and some of those frames hold a Ctrl-C.
+                self._binary_until = now + _BINARY_QUIET_MS * self._app.board.speed
+                self._line = b"#"
+
+    def _accept(self, line: bytes) -> None:
+        text = line.decode().strip()
+        self._tag = self._path = ""
+        if text.startswith("!"):
+            words = (unseal(line) or "").split(" ", 1)
+            if len(words) < 2:
+                return
+            self._tag, text = words[0][1:] or "0", words[1]
+            self.stream, self.paused_until = True, 0
+        elif (text and text[0] in "#$@") or (not text and self.streaming()):
+            return  # Our own lines, echoed by a port that is not raw yet, or a receiver probe.
+        self._replies = []
+        if len(line) > _LINE_BYTES:
+            self._finish(-363)
+        else:
+            self._waiting = text.split(";")
+            self._execute()
+
+    def _execute(self) -> None:
+        # Taken out first, so that a command that fails is not run again.
+        commands, self._waiting = self._waiting, []
+        try:
+            while commands:
+                words = commands[0].strip().split(None, 1) + [""]
+                reply = self._run(words[0], words[1]) if words[0] else None
+                if reply is WAIT:
+                    self._waiting = commands
+                    return
+                commands.pop(0)
+                if reply is not None:
+                    if sum(map(len, self._replies)) > _REPLY_BYTES:
+                        raise ScpiError(-225)
+                    self._replies.append(str(reply))
+        except ScpiError as error:
+            self._finish(error.args[0])
+        except Exception:
+            self._finish(-300)
+            raise
+        else:
+            self._finish(0)
+
+    def _run(self, header: str, argument: str) -> object:
+        app = self._app
+        name = short_header(header)
+        if header[0] != ":" and self._path + name in self.commands:
+            name = self._path + name
+        if name not in self.commands:
+            raise ScpiError(-113)
+        if name[0] != "*":
+            self._path = name[: name.rfind(":") + 1]
+        if not self._tag:
+            self.paused_until = app.now_ms + _PAUSE_MS * app.board.speed
+        return self.commands[name](app, argument)
+
+    def _finish(self, error: int) -> None:
+        text = ";".join(self._replies)
+        self._replies = []
+        if self._tag:
+            self.send(seal("#PHR %s %d %s" % (self._tag, error, text.replace("\r\n", "\t"))))
+            return
+        if error:
+            self.push_error(error)
+        text += text and "\r\n"
+        if self.prompt:
+            text += "E%d> " % self.errors[-1] if self.errors else "scpi > "
+        if text and self._port.write(text.encode()):
+            self._at_prompt = self.prompt
