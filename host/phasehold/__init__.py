@@ -10,11 +10,16 @@ from phasehold.errors import InputError
 
 if TYPE_CHECKING:
     from phasehold.designer.pipeline import design
+    from phasehold.device.board import Board
     from phasehold.loop import Loop
 
-__all__ = ["InputError", "Loop", "design"]
+__all__ = ["Board", "InputError", "Loop", "design"]
 
-_HOMES = {"design": "phasehold.designer.pipeline", "Loop": "phasehold.loop"}
+_HOMES = {
+    "design": "phasehold.designer.pipeline",
+    "Loop": "phasehold.loop",
+    "Board": "phasehold.device.board",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,68 @@
+"""From a board to a log, with a word of how it is going."""
+
+import shutil
+import threading
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import TextIO
+
+from phasehold.device.link import follow
+from phasehold.device.log_file import LogFile
+from phasehold.device.log_format import Row, format_utc
+from phasehold.device.summary import status_line
+
+_REDRAW_S = 0.2
+
+
+class _Display:
+    """A terminal gets one live line. A file or journal gets a line at each change of state."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._live = stream.isatty()
+        self._drawn = 0.0
+        self._width = 0
+        self._condition: tuple[str, str | None] | None = None
+
+    def say(self, text: str) -> None:
+        self._draw("")
+        print(text, file=self._stream, flush=True)
+
+    def show(self, row: Row, rows: int) -> None:
+        condition = (row.sample.state, row.sample.fault)
+        if condition != self._condition or row.event not in ("", "gap"):
+            self._condition = condition
+            event = f"{row.event}: " if row.event else ""
+            self.say(f"{format_utc(row.utc)} {event}{status_line(row.sample)}")
+        if self._live and time.monotonic() - self._drawn >= _REDRAW_S:
+            self._drawn = time.monotonic()
+            self._draw(f"{rows} rows  {status_line(row.sample)}")
+
+    def _draw(self, text: str) -> None:
+        if self._live:
+            text = text[: shutil.get_terminal_size().columns - 1]
+            self._stream.write(f"\r{'':{self._width}}\r{text}")
+            self._stream.flush()
+            self._width = len(text)
+
+
+def run_logger(
+    port: str | None, path: Path, daily: bool, progress: TextIO, stop: threading.Event | None = None
+) -> None:
+    """Log until `stop` is set or Ctrl-C is pressed."""
+    display, rows = _Display(progress), 0
+    with closing(LogFile(path, daily)) as log:
+
+        def notify(text: str) -> None:
+            display.say(text)
+            log.comment(text)
+
+        try:
+            for row in follow(port, stop, notify):
+                log.append(row)
+                rows += 1
+                display.show(row, rows)
+        except KeyboardInterrupt:
+            pass
+        display.say(f"{rows} rows added to {log.path}")
