@@ -93,7 +93,7 @@ def test_outliers_and_drift_go_only_when_asked(tmp_path, kind):
     assert untouched["oadev"]["dev"][0] > 50 * expected[0]
     assert "--remove outliers" in untouched["cautions"][0]
     drifting = analyze(path, "--remove", "outliers")
-    assert drifting["points"] == len(clean) - 4
+    assert drifting["points_used"] == len(clean) - 4
     assert drifting["oadev"]["dev"][7] == pytest.approx(2e-13 * 128 / 2**0.5, rel=0.05)
     cleaned = analyze(path, "--remove", "outliers", "--remove", "drift")
     np.testing.assert_allclose(cleaned["oadev"]["dev"][:8], expected, rtol=0.1)
@@ -102,14 +102,14 @@ def test_outliers_and_drift_go_only_when_asked(tmp_path, kind):
 def test_steps_of_a_coarse_counter_are_not_outliers(tmp_path):
     path = save(tmp_path / "phase.txt", 1e-8 * np.rint(0.01 * np.arange(4000) + 0.05 * NOISE))
     found = analyze(path, "--remove", "outliers")
-    assert (found["points"], found["cautions"]) == (4000, [])
+    assert (found["points_used"], found["cautions"]) == (4000, [])
     assert found["frequency_offset"] == pytest.approx(1e-10, rel=0.03)
 
 
 def test_start_stop_and_offset(tmp_path):
     path = save(tmp_path / "phase.txt", 1e-9 * np.arange(1000))
     part = analyze(path, "--tau0", 2, "--start", 100, "--stop", 300)
-    assert (part["points"], part["mtie"]["dev"][-1]) == (101, pytest.approx(64e-9))
+    assert (part["points_used"], part["mtie"]["dev"][-1]) == (101, pytest.approx(64e-9))
     assert max(analyze(path, "--remove", "offset")["mtie"]["dev"]) < 1e-18
     assert run_cli("analyze", path, "--start", 5000).exit_code == 2
 
@@ -161,6 +161,19 @@ def test_the_input_is_never_overwritten(tmp_path, words):
     before = path.read_bytes()
     assert run_cli(words[0], path, words[1], path).exit_code == 2
     assert path.read_bytes() == before
+
+
+def test_our_own_log_is_judged_from_its_first_lock(tmp_path):
+    rows = np.arange(len(NOISE))
+    phase = 1e-9 * NOISE + np.where(rows < 300, 0.25, 0)
+    states = np.where(rows < 300, "acquiring", "locked")
+    path = tmp_path / "run.csv"
+    path.write_text(format_own("log", {"time_s": rows, "phase_s": phase, "state": states}))
+    found = analyze(path)
+    assert (found["points"], found["points_used"], found["fit"]) == (4000, 3700, None)
+    assert found["tdev"]["dev"][0] == pytest.approx(1e-9, rel=0.05)
+    assert "first lock, 300 s" in found["read_as"]
+    assert analyze(path, "--start", 0)["mtie"]["dev"][0] == pytest.approx(0.25)
 
 
 def test_decimation_keeps_spikes_and_gaps():

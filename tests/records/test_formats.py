@@ -178,7 +178,7 @@ def test_own_file_round_trip(tmp_path):
     assert record.columns["state"].tolist() == ["a", "a", "b", "", "b"]
 
 
-def test_own_log_through_a_step_a_torn_row_and_a_reboot(read):
+def test_own_log_through_a_torn_row_and_a_reboot(read):
     header = ["# phasehold log 1", "utc,uptime_s,state,phase_s,phase_step_s,dac"]
     lines = [
         *header,
@@ -191,7 +191,7 @@ def test_own_log_through_a_step_a_torn_row_and_a_reboot(read):
         "2026-01-01T00:00:07Z,2,locked,7e-9,0,107",
     ]
     record = read(lines)
-    np.testing.assert_array_equal(record.phase_s, [0, 1e-9, 2e-9, *[np.nan] * 3, 6e-9, 7e-9])
+    np.testing.assert_array_equal(record.phase_s, [0.25, 1e-9, 2e-9, *[np.nan] * 3, 6e-9, 7e-9])
     assert record.in_loop
     assert "restarted 1 time" in record.description
     with pytest.raises(InputError, match="newer"):

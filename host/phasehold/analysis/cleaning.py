@@ -22,6 +22,8 @@ def prepare(
 ) -> Record:
     if start_s or stop_s:
         record = _cut(record, start_s or 0.0, stop_s or np.inf)
+    if start_s is None and record.steered and "state" in record.columns:
+        record = _from_first_lock(record)
     if "outliers" in remove:
         record = _without_outliers(record)
     if "drift" in remove or "offset" in remove:
@@ -54,10 +56,20 @@ def find_outliers(frequency: Floats, sigmas: float) -> tuple[Flags, Floats]:
 
 def _noted(record: Record, sentence: str, phase_s: Floats, bridged: Flags | None) -> Record:
     edited = replace(record, phase_s=phase_s, bridged=bridged)
-    points = int(np.isfinite(edited.frequency if record.kind == "frequency" else phase_s).sum())
-    if points < 3:
+    if edited.points_used < 3:
         raise InputError(f"{record.name}: fewer than 3 readings are left; check --start and --stop")
-    return replace(edited, points=points, description=f"{record.description} {sentence}")
+    return replace(edited, description=f"{record.description} {sentence}")
+
+
+def _from_first_lock(record: Record) -> Record:
+    """Warm-up and acquisition are thousands of times larger than the rest, and would swamp it."""
+    first = int((record.columns["state"] == "locked").argmax())
+    if not first or np.isfinite(record.phase_s[first:]).sum() < _BLOCK:
+        return record
+    phase_s = record.phase_s.copy()
+    phase_s[:first] = np.nan
+    sentence = f"Statistics begin at the first lock, {first * record.tau0_s:.9g} s in"
+    return _noted(record, f"{sentence}; --start 0 takes in everything.", phase_s, record.bridged)
 
 
 def _cut(record: Record, start_s: float, stop_s: float) -> Record:
@@ -106,15 +118,17 @@ def _without_trend(record: Record, drift: bool) -> Record:
     """Least squares on what was measured: phase, or else frequency."""
     time_s, degree = record.time_s, 2 if drift else 1
     if record.kind == "frequency":
-        trend = _fit(time_s[1:] - record.tau0_s / 2, record.frequency, degree - 1).integ(lbnd=0)
+        trend = fit_polynomial(time_s[1:] - record.tau0_s / 2, record.frequency, degree - 1).integ(
+            lbnd=0
+        )
     else:
-        trend = _fit(time_s, record.phase_s, degree)
+        trend = fit_polynomial(time_s, record.phase_s, degree)
     sentence = f"Took out a frequency offset of {trend.deriv()(time_s[-1] / 2):.4g}"
     sentence += f" and a drift of {trend.deriv(2)(0) * 86400:.4g} a day." if drift else "."
     return _noted(record, sentence, record.phase_s - trend(time_s), record.bridged)
 
 
-def _fit(time_s: Floats, values: Floats, degree: int) -> Polynomial:
+def fit_polynomial(time_s: Floats, values: Floats, degree: int) -> Polynomial:
     """By the normal equations, which need far less memory than `Polynomial.fit`."""
     present = np.isfinite(values)
     time_s, values = time_s[present], values[present]

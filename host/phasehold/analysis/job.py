@@ -61,7 +61,7 @@ def analyze(record: Record, mask_names: list[str]) -> Analysis:
             bar.update()
         density = spectrum(phase_s, tau0_s)
         bar.update()
-        fit = fit_noise(phase_s, tau0_s, bridged)
+        fit = None if record.steered else fit_noise(phase_s, tau0_s, bridged)
         bar.update()
         verdicts = masks.check(mask_names, phase_s, tau0_s, bridged)
     for verdict in verdicts:
@@ -100,11 +100,7 @@ def _cautions(record: Record) -> list[str]:
             "flatters the output, and at short tau it shows the reference's noise. To judge the "
             "output, measure it against an independent clock."
         )
-    states = record.columns.get("state")
-    if states is not None and (first_lock := int((states == "locked").argmax())):
-        lock_s = first_lock * record.tau0_s
-        cautions.append(f"The record includes acquisition; --start {lock_s:.9g} leaves that out.")
-    elif (wild := find_outliers(record.frequency, _GROSS_SIGMAS)[0]).any():
+    if (wild := find_outliers(record.frequency, _GROSS_SIGMAS)[0]).any():
         cautions.append(
             f"The frequency is over {_GROSS_SIGMAS} sigma out in "
             f"{counted(int(wild.sum()), 'interval')}, first at "

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from phasehold.analysis import summary
+from phasehold.analysis.cleaning import fit_polynomial
 from phasehold.analysis.job import TITLES, Analysis
 from phasehold.arrays import Floats
 from phasehold.records.record import Record
@@ -31,10 +32,12 @@ def write_report(analyses: Sequence[Analysis], path: Path) -> None:
     page.text("Bars are 68 % confidence intervals.")
     page.deviations(_curves(analyses, "oadev") + _model(analyses))
     page.heading("Phase and frequency")
+    page.text("The residual is the phase less a straight line. Frequency is averaged in blocks.")
     page.time_series(
         [
             Panel("Phase", [Curve(r.name, r.time_s, r.phase_s) for r in records], "s"),
-            Panel("Mean frequency", [_mean_frequency(record) for record in records]),
+            Panel("Residual", [_residual(record) for record in records], "s"),
+            Panel("Frequency less its mean", [_smoothed_frequency(record) for record in records]),
         ]
     )
     for record in records:
@@ -54,7 +57,7 @@ def write_report(analyses: Sequence[Analysis], path: Path) -> None:
     for analysis in analyses:
         page.heading(f"Figures for {analysis.record.name}")
         page.table(*summary.deviation_rows(analysis))
-        page.code(summary.configuration_lines(analysis.fit))
+        page.code(summary.configuration_lines(analysis))
     page.write(path)
 
 
@@ -126,10 +129,17 @@ def _block_means(values: Floats, width: int) -> Floats:
     return np.asarray(np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan))
 
 
-def _mean_frequency(record: Record) -> Curve:
+def _residual(record: Record) -> Curve:
+    time_s = record.time_s
+    line = fit_polynomial(time_s, record.phase_s, 1)
+    return Curve(record.name, time_s, record.phase_s - line(time_s))
+
+
+def _smoothed_frequency(record: Record) -> Curve:
     """Single readings are mostly the counter's noise."""
     width = 1 + len(record.phase_s) // _FREQUENCY_POINTS
     means = _block_means(record.frequency, width)
+    means -= np.nanmean(means) if np.isfinite(means).any() else 0
     return Curve(record.name, (np.arange(len(means)) + 0.5) * width * record.tau0_s, means)
 
 

@@ -23,7 +23,7 @@ def as_text(analysis: Analysis) -> str:
         "\n".join(textwrap.fill(printable(text), 100, break_on_hyphens=False) for text in prose),
         format_table(*deviation_rows(analysis)),
         f"Mean frequency offset: {analysis.frequency_offset:.4g}",
-        configuration_lines(analysis.fit),
+        configuration_lines(analysis),
     ]
     if analysis.verdicts:
         parts.append(format_table(*verdict_rows(analysis.verdicts)))
@@ -76,8 +76,13 @@ def verdict_rows(verdicts: list[Verdict]) -> Rows:
     ]
 
 
-def configuration_lines(fit: NoiseFit | None) -> str:
+def configuration_lines(analysis: Analysis) -> str:
     """TOML. The phase noise belongs to the reference or counter, the rest to the oscillator."""
+    fit = analysis.fit
+    if analysis.record.steered:
+        return (
+            "# No noise fit: the loop hides the oscillator's noise. `phasehold tune` measures it."
+        )
     if fit is None:
         return f"# No noise fit: that needs {FEWEST_POINTS} or more noisy readings with few gaps."
     drift = Estimate(fit.drift_per_s.value * _DAY_S, fit.drift_per_s.sigma * _DAY_S)
@@ -121,6 +126,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "cautions": analysis.cautions,
         "kind": record.kind,
         "points": record.points,
+        "points_used": record.points_used,
         "tau0_s": record.tau0_s,
         "frequency_offset": analysis.frequency_offset,
         **{name: _statistic(statistic) for name, statistic in analysis.statistics.items()},

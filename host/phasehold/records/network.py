@@ -150,6 +150,7 @@ def read_network(request: Request, blocks: Iterable[str]) -> Samples:
     samples.unix_time = log_format.startswith(("ntpd", "chrony"))
     samples.time_resolution_s = float(log_format.startswith("chrony"))
     samples.in_loop = log_format in ("ntpd loopstats", "chrony tracking") or not samples.unix_time
+    samples.steered = samples.in_loop
     if np.isfinite(delay).any():
         samples.columns["delay_s"] = delay
     if settled.any() and not settled.all():

@@ -72,16 +72,16 @@ def read_own_samples(request: Request, table: Table, kind: str) -> Samples:
     if not name.endswith("_s") or not set(_TIME_COLUMNS) & set(present):
         return read_plain(request, table)
     request.refuse_options(f"{name} of a phasehold {kind}", "kind", "unit", "nominal_hz", "source")
-    log = _read(table, kind, VERSION, (name, "phase_step_s", *_TIME_COLUMNS, *_SHOWN_COLUMNS))
+    log = _read(table, kind, VERSION, (name, *_TIME_COLUMNS, *_SHOWN_COLUMNS))
     notes = [f"A phasehold {kind} file; the phase is {name}.", *table.notes]
     samples = Samples(log.numbers[name], "phase", notes, lines=log.lines)
-    samples.in_loop = kind not in _OPEN_LOOP_KINDS and name != "true_phase_s"
+    steering = "state" not in log.words or not set(log.words["state"]) <= {"manual", "warmup"}
+    samples.steered = steering and kind not in _OPEN_LOOP_KINDS
+    samples.in_loop = samples.steered and name != "true_phase_s"
     samples.columns = {n: v for n, v in (log.numbers | log.words).items() if n in _SHOWN_COLUMNS}
     stated = cells.to_floats([log.settings.get("interval_s", "").replace(",", ".")])[0]
     samples.tau0_s = float(stated) if 0 < stated < np.inf else None
     _set_times(log, samples)
-    if "state" in log.words and "phase_step_s" in log.numbers:
-        _undo_first_steps(log.words["state"], log.numbers["phase_step_s"], samples)
     return samples
 
 
@@ -139,14 +139,3 @@ def _set_times(log: OwnLog, samples: Samples) -> None:
         samples.start_unix_s = float(utc[0]) if np.isfinite(utc[0]) else None
     samples.time_s = times
     samples.unix_time = name != "uptime_s" and len(times) > 0 and bool(times[0] > 5e8)
-
-
-def _undo_first_steps(states: NDArray[np.object_], steps_s: Floats, samples: Samples) -> None:
-    """Setting the clock at start-up is no part of its stability, and would swamp the rest."""
-    locked = states == "locked"
-    first_lock = int(locked.argmax()) if locked.any() else len(states)
-    steps_s = np.nan_to_num(steps_s[:first_lock])
-    if steps_s.any():
-        samples.values[:first_lock] += np.cumsum(steps_s[::-1])[::-1]
-        steps = counted(int(np.count_nonzero(steps_s)), "step")
-        samples.notes.append(f"The phase is continued through {steps} that set the clock at first.")

@@ -117,6 +117,7 @@ def to_record(request: Request, samples: Samples) -> Record:
         start_unix_s,
         bridged,
         columns,
+        samples.steered,
         samples.in_loop,
     )
 

@@ -54,6 +54,7 @@ class Samples:
     tau0_s: float | None = None  # As the file states it.
     lines: NDArray[np.int32] | None = None
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    steered: bool = False
     in_loop: bool = False
 
     def keep(self, rows: NDArray[Any] | slice) -> None:
@@ -73,7 +74,7 @@ class Record:
     name: str
     phase_s: Floats
     tau0_s: float
-    points: int  # Readings in use. N frequency readings give N + 1 phase points.
+    points: int  # Readings in the file. N frequency readings give N + 1 phase points.
     kind: str
     description: str
     start_unix_s: float | None = None
@@ -81,8 +82,13 @@ class Record:
     bridged: Flags | None = None
     # Other columns of phasehold's own logs, on the same grid.
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
-    # The phase was read by the loop that steers it.
-    in_loop: bool = False
+    steered: bool = False  # The file shows that a loop disciplines this clock.
+    in_loop: bool = False  # The phase is that loop's own reading.
+
+    @property
+    def points_used(self) -> int:
+        """Readings left after cuts and the removal of outliers."""
+        return int(np.isfinite(self.frequency if self.kind == "frequency" else self.phase_s).sum())
 
     @property
     def time_s(self) -> Floats:

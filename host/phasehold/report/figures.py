@@ -36,10 +36,12 @@ _AXIS = {
     "zeroline": False,
     "automargin": True,
     "exponentformat": "e",
+    "minexponent": 6,
 }
 _LOG_AXIS = {
     "type": "log",
     "exponentformat": "power",
+    "minexponent": 3,
     "minor": {"showgrid": True, "gridcolor": "#f3f5f8", "dtick": "D1"},
 }
 
@@ -191,7 +193,7 @@ def _axis(title: str, log: bool, values: Sequence[ArrayLike]) -> Figure:
         flat = _finite(values)
         flat = flat[flat > 0]
         if len(flat) and flat.max() > 30 * flat.min():
-            axis["dtick"] = 1 + int(np.log10(flat.max() / flat.min()) / 9)
+            axis["dtick"] = 1 + int(np.log10(flat.max() / flat.min()) / 8)
     return axis
 
 
@@ -257,7 +259,10 @@ def _largest(arrays: Sequence[ArrayLike]) -> float:
 
 
 def _typical(arrays: Sequence[ArrayLike]) -> float:
-    return max((float(np.quantile(part, 0.9)) for part in _magnitudes(arrays)), default=0.0)
+    return max(
+        (float(max(np.quantile(part, 0.9), part.max() / 100)) for part in _magnitudes(arrays)),
+        default=0.0,
+    )
 
 
 def _unit(units: Sequence[tuple[float, str]], size: float) -> tuple[float, str]:
