@@ -1,0 +1,1 @@
+"""Checks the reference circuit and writes everything that follows from its description."""
