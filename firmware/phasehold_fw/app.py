@@ -60,6 +60,9 @@ class Application:
         try:
             while True:
                 self.run_once()
+        except KeyboardInterrupt:
+            self.save()  # So that a new flash starts warm.
+            raise
         finally:
             self.board.console.claim(False)
             self.board.close()

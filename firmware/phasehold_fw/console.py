@@ -5,6 +5,7 @@ next thing that its sender reads. A sealed line, `!tag command*crc`, is answered
 `#PHR tag error reply*crc` in among the streams.
 """
 
+from phasehold_fw.boards.base import NO_HOST
 from phasehold_fw.framing import seal, unseal
 from phasehold_fw.scpi import COMMANDS, WAIT, ScpiError, short_header
 
@@ -57,6 +58,8 @@ class Console:
         for _ in range(_BYTES_PER_POLL):
             byte = self._port.read_byte()
             if byte < 0:
+                if byte == NO_HOST:
+                    self.paused_until, self._at_prompt = 0, False
                 return
             previous, self._previous = self._previous, byte
             if 0 < self._binary_until <= now:
@@ -79,7 +82,7 @@ class Console:
             else:
                 # gpsd probes for binary protocols, and some of those frames hold a Ctrl-C.
                 self._binary_until = now + _BINARY_QUIET_MS * self._app.board.speed
-                self._line = b"#"
+                self._line, self.paused_until = b"#", 0
 
     def _accept(self, line: bytes) -> None:
         text = line.decode().strip()

@@ -9,6 +9,8 @@ import sys
 
 import micropython
 
+from phasehold_fw.boards.base import NO_HOST
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -40,7 +42,7 @@ class UsbConsole:
             return byte
         if self._queue:
             self._drain()
-        return -1
+        return NO_HOST if self._connected and not self._connected() else -1
 
     def write(self, data: bytes) -> bool:
         fits = len(self._queue) + len(data) <= _QUEUE_BYTES

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phasehold_fw.boards.base import NO_HOST
 from phasehold_fw.framing import seal, unseal
 from phasehold_fw.scpi import COMMANDS, scientific
-from phasehold_fw.storage import load_design
+from phasehold_fw.storage import SavedState, load_design
 from tests.operation.rig import GNSS, START_UNIX_S, Rig, designed
 
 
@@ -185,6 +186,12 @@ def test_plain_commands_pause_the_streams_and_sealed_ones_do_not(rig):
     assert len(rig.run(3)) == 3
 
 
+@pytest.mark.parametrize("sign", [[NO_HOST], b"\x10\x1f\x10\x03"], ids=["closed", "gpsd"])
+def test_the_pause_ends_when_the_client_is_seen_to_be_gone(rig, sign):
+    rig.ask("*IDN?")
+    assert "$GPRMC" in rig.send(sign)
+
+
 def test_a_damaged_sealed_command_is_not_obeyed(rig):
     assert "#PHR" not in rig.send(seal("!1 :DIAG:ROSC:EFC:ABS 100").replace(b"100", b"101"))
     assert rig.app.core.state == "locked"
@@ -237,6 +244,7 @@ def test_ctrl_c_from_mpremote_stops_the_application_but_a_binary_probe_does_not(
         rig.app.run()
     assert closed and not rig.wire.claimed and abs(rig.board.code - code) < 200
     assert bytes(rig.wire.input) == b"\r\x01"  # Left for the REPL.
+    assert SavedState(rig.board.folder).values
 
 
 def test_the_boards_own_lines_echoed_back_are_ignored(rig):

@@ -8,6 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+NO_HOST = -2  # From `console.read_byte`, in place of -1, if it can tell that the port is closed.
+
 
 class Reading:
     """One interval's measurement, or the mean of a fast loop's block of `intervals`."""

@@ -21,7 +21,7 @@ class Receiver:
     def __init__(self, settings: dict, uart: "Any") -> None:
         self._settings = settings
         self._uart = uart
-        self._buffer = bytearray(128)
+        self._buffer = bytearray(256)
         self._drained_ms = 0
         self._pending: list = []  # (arrived after, arrived before, kind, value)
         self._fix_from = self._fix_until = 0

@@ -11,6 +11,7 @@ import time
 from abc import ABC, abstractmethod
 
 from phasehold.errors import InputError
+from phasehold_fw.boards.base import NO_HOST
 
 # A real board is silent for most of each second, so a client that connects and asks at once gets
 # its answer first. A fast virtual board keeps that silence.
@@ -27,7 +28,9 @@ class VirtualPort(ABC):
         self._connected_at: float | None = None
 
     def read_byte(self) -> int:
-        return self._input.pop(0) if self._input else -1
+        if self._input:
+            return self._input.pop(0)
+        return NO_HOST if self._connected_at is None else -1
 
     def write(self, data: bytes) -> bool:
         if self._connected_at is None:
