@@ -1,0 +1,1 @@
+"""Steering by offsets that were measured elsewhere, and their source in GNSS common view."""
