@@ -1,0 +1,1 @@
+"""An NTP client that corrects paper clocks, and never the system clock."""
