@@ -1,16 +1,15 @@
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
+from phasehold.config.points import Point, check_points
 from phasehold.config.section import Section, setting
-
-_Point = Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=2, max_length=2)]
 
 
 class Oscillator(Section):
     """The free-running oscillator. Describe its noise once: adev, the h values, or s_f and s_g."""
 
-    adev: list[_Point] | None = setting(
+    adev: list[Point] | None = setting(
         None, "[s, 1]", "Allan deviation as [tau, deviation] points.", min_length=2, max_length=200
     )
     h0: float | None = setting(None, "s", "White frequency noise.", ge=0, le=1e-3)
@@ -24,7 +23,7 @@ class Oscillator(Section):
     ageing_per_day: float = setting(
         0.0,
         "1/day",
-        "Size of ageing that the holdover bound allows for until the real one is learned.",
+        "Size of ageing that the gains allow for, and the holdover bound until it is learned.",
         ge=0,
         le=1e-4,
     )
@@ -32,15 +31,7 @@ class Oscillator(Section):
     @field_validator("adev")
     @classmethod
     def _plausible_points(cls, points: list[list[float]] | None) -> list[list[float]] | None:
-        for tau, deviation in points or []:
-            if not (1e-6 <= tau <= 1e9 and 1e-19 <= deviation <= 1e-2):
-                raise ValueError(
-                    f"[{tau:g}, {deviation:g}] is out of range; write [tau_s, deviation], with "
-                    "tau from 1e-6 to 1e9 and a deviation from 1e-19 to 1e-2"
-                )
-        if points and len({tau for tau, _ in points}) < len(points):
-            raise ValueError("a tau appears twice; give each point its own")
-        return points
+        return check_points(points, 1e-2)
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:

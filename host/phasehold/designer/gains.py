@@ -8,6 +8,7 @@ import numpy as np
 from phasehold.config import Config
 from phasehold.designer.noise import NoiseModel
 from phasehold.designer.riccati import TwoState, lqg_gain
+from phasehold.designer.search import least_peak_ratio, least_time_error
 from phasehold.errors import InputError
 
 
@@ -31,13 +32,16 @@ class Gains:
 
 def choose_gains(config: Config, noise: NoiseModel) -> Gains:
     loop, interval_s = config.loop, noise.interval_s
+    if loop.objective == "frequency":
+        model, control = least_peak_ratio(noise, config.dac)
+    else:
+        # With white noise alone, the Riccati equation already gives the least time error.
+        white = not noise.wander
+        model = two_state_model(config, noise) if white else least_time_error(noise, config.dac)
+        control = (1 / interval_s, 1.0)
     if loop.state_weight and loop.control_weight:
         control = lqg_gain(interval_s, loop.state_weight, loop.control_weight)
-    elif loop.objective == "time":
-        control = (1 / interval_s, 1.0)
-    else:
-        raise InputError('loop.objective = "frequency" needs state_weight and control_weight')
-    gains = Gains(two_state_model(config, noise), control)
+    gains = Gains(model, control)
     check_stability(gains)
     return gains
 

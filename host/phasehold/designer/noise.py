@@ -1,7 +1,7 @@
 """The noise of oscillator and reference, as spectra."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import nnls
@@ -9,9 +9,12 @@ from scipy.special import zeta
 
 from phasehold.arrays import Floats
 from phasehold.config import Config
+from phasehold.designer.spectrum import Grid
+from phasehold.designer.wander import Wander, reference_wander
 
 # ADEV points say nothing beyond their last tau. Assume that random walk takes over this far on.
 _TRUSTED_REACH = 30.0
+_LOWEST_CYCLES = 1e-13
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,34 @@ class NoiseModel:
     interval_s: float
     oscillator: PowerLaw
     white_variance: float  # Of one measurement, in s².
+    wander: Wander = field(default_factory=Wander)
+    drift_per_s: float = 0.0  # Size of the oscillator's steady drift.
 
     def oscillator_psd(self, cycles: Floats) -> Floats:
         return self.oscillator.phase_psd(cycles, self.interval_s)
 
     def reference_psd(self, cycles: Floats) -> Floats:
-        return np.full_like(cycles, 2 * self.white_variance)
+        return 2 * self.white_variance + self.wander.psd(cycles)
+
+    def oscillator_adev(self, tau_s: Floats) -> Floats:
+        """Drift included."""
+        return np.hypot(self.oscillator.adev(tau_s), self.drift_per_s * tau_s / math.sqrt(2))
+
+    def reference_adev(self, tau_s: Floats) -> Floats:
+        grid = Grid(_LOWEST_CYCLES)
+        power = self.reference_psd(grid.cycles) * grid.widths
+        return np.sqrt(grid.allan_weights(tau_s, self.interval_s) @ power)
+
+    def crossover_cycles(self) -> float:
+        """The frequency above which the oscillator is the quieter of the two."""
+        cycles = Grid(_LOWEST_CYCLES).cycles
+        drift = (self.drift_per_s * self.interval_s**2) ** 2 / (2 * np.pi * cycles) ** 4 / cycles
+        quieter = self.oscillator_psd(cycles) + drift < self.reference_psd(cycles)
+        return float(cycles[quieter.argmax() if quieter.any() else -1])
+
+    def judged_taus(self) -> Floats:
+        """The octaves over which a peak ratio is predicted: until well past the crossover."""
+        return self.interval_s * 2.0 ** np.arange(math.log2(16 / self.crossover_cycles()))
 
 
 def sampled_psd(slope: int, cycles: Floats, interval_s: float) -> Floats:
@@ -68,7 +93,9 @@ def noise_model(config: Config) -> NoiseModel:
             oscillator.h0 or 0.0, oscillator.h_minus1 or 0.0, oscillator.h_minus2 or 0.0
         )
     white_variance = max(reference.noise_s**2, reference.resolution_s**2 / 12)
-    return NoiseModel(reference.interval_s, power_law, white_variance)
+    wander = reference_wander(reference, white_variance)
+    drift_per_s = oscillator.ageing_per_day / 86400
+    return NoiseModel(reference.interval_s, power_law, white_variance, wander, drift_per_s)
 
 
 def fit_adev(points: list[list[float]]) -> PowerLaw:

@@ -4,8 +4,12 @@ Both are spectral factorisations of a double integrator, so both have one closed
 full precision where a general solver, given SI matrices, does not.
 """
 
-import math
 from dataclasses import dataclass
+from typing import TypeVar
+
+from phasehold.arrays import Floats
+
+_Number = TypeVar("_Number", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class TwoState:
     def steady_covariance(self) -> tuple[float, float, float]:
         """P11, P12·Δ and P22·Δ² just after an update, over R."""
         walk = self.random_walk_fm
-        k1, k2, kept = _factorise(walk, self.white_fm - walk / 6)
+        k1, k2, kept = factorise(walk, self.white_fm - walk / 6)
         return k1, k2, k1 * k2 / kept - walk / 2
 
 
@@ -43,19 +47,19 @@ def lqg_gain(
     interval_s: float, state_weight: list[float], control_weight: float
 ) -> tuple[float, float]:
     """g_x per second, and g_y."""
-    g_y, g_x, _ = _factorise(
+    g_y, g_x, _ = factorise(
         state_weight[0] * interval_s**2 / control_weight, state_weight[1] / control_weight
     )
     return g_x / interval_s, g_y
 
 
-def _factorise(constant: float, linear: float) -> tuple[float, float, float]:
+def factorise(constant: _Number, linear: _Number) -> tuple[_Number, _Number, _Number]:
     """a, b and 1 - a such that, with d = z - 1 on the unit circle,
 
     |d² + (a + b)d + b|² = (1 - a)(|d|⁴ + linear·|d|² + constant).
     """
-    root = math.sqrt(constant)
-    total = (root + math.sqrt(constant + 16 + 4 * linear)) / 2
-    difference = math.sqrt(root * total + linear)
+    root = constant**0.5
+    total = (root + (constant + 16 + 4 * linear) ** 0.5) / 2
+    difference = (root * total + linear) ** 0.5
     scale = 2 / (total + difference)
     return difference * scale, root * scale, scale * scale

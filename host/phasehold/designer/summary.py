@@ -27,9 +27,10 @@ def summarise(design: Design) -> dict[str, Any]:
         # Where a second-order loop's response to the reference is 3 dB down.
         "bandwidth_hz": _bandwidth_hz(time_constant_s, damping, interval_s),
         "time_error_s": prediction.time_error_s(),
+        "peak_ratio": prediction.peak_ratio(),
         "adev": {
             "tau": taus.tolist(),
-            "oscillator": design.noise.oscillator.adev(taus).tolist(),
+            "oscillator": design.noise.oscillator_adev(taus).tolist(),
             "reference": prediction.reference_adev(taus).tolist(),
             "dev": prediction.adev(taus).tolist(),
         },
@@ -96,6 +97,7 @@ def describe(summary: dict[str, Any]) -> str:
         f"Integer formats phase in 2^-{summary['phase_shift']} fs, "
         f"gains in 2^-{summary['gain_shift']}",
         f"Time error      {format_seconds(summary['time_error_s'])} rms, predicted",
+        f"Peak ratio      {summary['peak_ratio']:.3g}, predicted",
         "",
         f"{'Start-up pulse':<16}{'K1':>12}{'K2, 1/s':>12}",
     ]

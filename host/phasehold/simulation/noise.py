@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+from scipy.signal import lfilter
 
 from phasehold.arrays import Floats
 from phasehold.designer.noise import PowerLaw, sampled_psd
+from phasehold.designer.wander import Wander
 
 # TDEV² of a phase with S_x(f) = 1/f.
 _FLICKER_TVAR = math.log(256 / 27) / 2
@@ -31,6 +33,17 @@ def flicker_phase(tdev_s: float, count: int, random: np.random.Generator) -> Flo
     if not tdev_s:
         return np.zeros(count)
     return _synthesise(tdev_s**2 / _FLICKER_TVAR / _cycles(count), 0, count, random)
+
+
+def wander_phase(wander: Wander, count: int, random: np.random.Generator) -> Floats:
+    """A reference's correlated noise, stationary from the first sample."""
+    phase = np.zeros(count)
+    for intervals, variance in zip(wander.intervals, wander.variances, strict=True):
+        kept = math.exp(-1 / intervals)
+        drive = random.normal(0, math.sqrt(variance), count)
+        drive[1:] *= math.sqrt(-math.expm1(-2 / intervals))
+        phase += lfilter([1], [1, -kept], drive)
+    return phase
 
 
 def sawtooth(peak_s: float, count: int, random: np.random.Generator) -> Floats:

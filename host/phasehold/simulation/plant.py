@@ -136,4 +136,5 @@ def _model_reference(config: Config, count: int, random: np.random.Generator) ->
     white = reference.noise_s**2 - settings.sawtooth_s**2 / 3 - reference.resolution_s**2 / 12
     phase = random.normal(0, math.sqrt(max(white, 0)), count)
     phase += noise.sawtooth(settings.sawtooth_s, count, random)
+    phase += noise.wander_phase(noise_model(config).wander, count, random)
     return phase + noise.flicker_phase(settings.reference_flicker_s, count, random)
