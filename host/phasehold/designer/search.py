@@ -21,9 +21,13 @@ from phasehold.designer.riccati import TwoState, factorise
 from phasehold.designer.spectrum import Grid
 
 # The promise is twice the least time error; the rest is room for an imperfect model.
-TIME_ERROR_LIMIT = 1.8
+TIME_ERROR_LIMIT = 1.9
 # Of two loops with nearly the same peak ratio, take the one that keeps better time.
 _TIME_ERROR_WEIGHT = 0.05
+# ... and the one that disturbs the oscillator less at short tau, where it is least well known.
+_SHORT_TAU_WEIGHT = 0.2
+# ... and the one with the narrower estimator, which holdover coasts on.
+_ESTIMATOR_WEIGHT = 0.003
 # Well past the crossover the ratio only restates the time error, which has its own limit, and
 # few records are long enough to show it.
 _FAR_TAU_S = 3000.0
@@ -54,12 +58,14 @@ class _Judge:
         self._drift_s = noise.drift_per_s * interval_s**2
         oscillator, reference = noise.oscillator_adev(tau_s), noise.reference_adev(tau_s)
         far = (tau_s > _FAR_TAU_S) & np.append(False, (oscillator > reference)[:-1])
+        self._short = np.flatnonzero((oscillator < reference / 4) | (tau_s == interval_s))
         self._best = (np.minimum(oscillator, reference) * np.where(far, _FAR_ALLOWANCE, 1)) ** 2
 
     def time_error(self, candidates: Floats) -> Floats:
         """Its logarithm, under dead-beat feedback."""
         variances, rounding = self._variances(_gains(*candidates[..., None]), (1.0, 1.0))
-        return np.log(variances[:, -1] + rounding[-1]) / 2
+        time_error: Floats = np.log(variances[:, -1] + rounding[-1]) / 2
+        return time_error
 
     def frequency_cost(self, candidates: Floats, least_time_error: float) -> Floats:
         kalman, control = _gains(*candidates[:2, :, None]), _gains(*candidates[2:, :, None])
@@ -72,7 +78,10 @@ class _Judge:
         # so it must have the slower pair.
         swapped = np.maximum(np.log(kalman[1] / kalman[0] * control[0] / control[1]), 0)
         swapped += np.maximum(np.log(kalman[1] / control[1]), 0)
-        cost: Floats = peak + _TIME_ERROR_WEIGHT * time_error + 10 * excess + swapped[:, 0]
+        disturbance = np.log(variances[:, self._short] / self._best[self._short]).mean(axis=1) / 2
+        cost: Floats = peak + 10 * excess + _TIME_ERROR_WEIGHT * time_error
+        cost += _SHORT_TAU_WEIGHT * disturbance
+        cost += (swapped + _ESTIMATOR_WEIGHT * np.log(kalman[0]))[:, 0]
         return cost
 
     def _variances(

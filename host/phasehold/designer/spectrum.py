@@ -38,4 +38,5 @@ def resolved(turns: Floats) -> Floats:
 def sine_power(turns: Floats, exponent: int) -> Floats:
     mean = math.comb(exponent, exponent // 2) / 2**exponent
     followed = resolved(turns)
-    return followed * np.sin(np.pi * turns) ** exponent + (1 - followed) * mean
+    blend: Floats = followed * np.sin(np.pi * turns) ** exponent + (1 - followed) * mean
+    return blend

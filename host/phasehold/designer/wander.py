@@ -27,7 +27,8 @@ class Wander:
         return any(self.variances)
 
     def psd(self, cycles: Floats) -> Floats:
-        return np.array(self.variances) @ unit_psds(np.array(self.intervals), cycles)
+        total: Floats = np.array(self.variances) @ unit_psds(np.array(self.intervals), cycles)
+        return total
 
 
 def correlation_intervals(interval_s: float, longest_tau_s: float = 0.0) -> Floats:
@@ -38,7 +39,8 @@ def correlation_intervals(interval_s: float, longest_tau_s: float = 0.0) -> Floa
 def unit_psds(intervals: Floats, cycles: Floats) -> Floats:
     """One row per process of unit variance."""
     loss = -np.expm1(-1 / intervals)[:, None]
-    return 2 * loss * (2 - loss) / (loss**2 + 4 * (1 - loss) * np.sin(np.pi * cycles) ** 2)
+    psds: Floats = 2 * loss * (2 - loss) / (loss**2 + 4 * (1 - loss) * np.sin(np.pi * cycles) ** 2)
+    return psds
 
 
 def reference_wander(reference: Reference, white_variance: float) -> Wander:

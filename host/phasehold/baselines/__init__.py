@@ -1,0 +1,1 @@
+"""Other projects' control laws, reimplemented from their mathematics for comparison."""
