@@ -59,6 +59,11 @@ class Prediction:
         """Rms of a measurement about the estimate that it has gone into."""
         return self._rms(self._loop.residual)
 
+    def mean_residual_s(self, memory: int) -> float:
+        """Rms of the residual's exponential mean over so many intervals."""
+        d = self._loop.difference
+        return self._rms(self._loop.residual * (1 + d) / (1 + memory * d))
+
     def jitter_s(self) -> float:
         """Rms second difference of the open-loop measurements."""
         return self._rms(self._loop.difference**2)
