@@ -1,0 +1,1 @@
+"""The phase of a carrier in a recording."""

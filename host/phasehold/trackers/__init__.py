@@ -1,0 +1,1 @@
+"""Estimators of a noisy carrier's phase, each vectorised over independent trials."""

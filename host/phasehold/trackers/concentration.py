@@ -1,0 +1,45 @@
+"""The von Mises density, exp(Λ cos φ), by its concentration Λ. Tabled, because it is hot."""
+
+import numpy as np
+from scipy.special import i0e, i1e, ive
+
+from phasehold.arrays import Floats
+from phasehold.trackers.base import UNIFORM_VARIANCE
+
+_LOG_CONCENTRATION = np.linspace(-20, 40, 3001)
+_CONCENTRATION = np.exp(_LOG_CONCENTRATION)
+_LEAST = _CONCENTRATION[0]
+
+
+def coherence(concentration: Floats) -> Floats:
+    """The mean of cos φ."""
+    ratio: Floats = i1e(concentration) / i0e(concentration)
+    return ratio
+
+
+def _tables() -> tuple[Floats, Floats]:
+    broad, narrow = np.split(_CONCENTRATION, [np.searchsorted(_CONCENTRATION, 1e3)])
+    series = 1 / narrow + 0.5 / narrow**2  # Where the Bessel ratio would lose its digits.
+    orders = np.arange(1, 200)[:, None]
+    moments = ive(orders, broad) / i0e(broad)
+    wrapped = UNIFORM_VARIANCE + 4 * ((-1.0) ** orders / orders**2 * moments).sum(axis=0)
+    normal = -2 * np.log(coherence(broad))
+    return np.log(np.append(normal, series)), np.log(np.append(wrapped, series))
+
+
+_LOG_NORMAL, _LOG_WRAPPED = _tables()
+_RISING_NORMAL, _FALLING_CONCENTRATION = _LOG_NORMAL[::-1].copy(), _LOG_CONCENTRATION[::-1].copy()
+
+
+def normal_variance(concentration: Floats) -> Floats:
+    """The variance of the wrapped normal density with the same coherence. Diffusion adds to it."""
+    return np.exp(np.interp(np.log(concentration + _LEAST), _LOG_CONCENTRATION, _LOG_NORMAL))
+
+
+def from_normal_variance(variance: Floats) -> Floats:
+    return np.exp(np.interp(np.log(variance), _RISING_NORMAL, _FALLING_CONCENTRATION))
+
+
+def wrapped_variance(concentration: Floats) -> Floats:
+    """The mean of φ², for φ within ±π."""
+    return np.exp(np.interp(np.log(concentration + _LEAST), _LOG_CONCENTRATION, _LOG_WRAPPED))
