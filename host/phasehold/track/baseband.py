@@ -10,6 +10,7 @@ from phasehold.track.survey import Carrier, samples_of
 from phasehold.trackers.base import TURN, Phasors
 
 HALF_SPAN = 4  # Steps that the filter reaches to each side.
+FEWEST_STEPS = 32
 _BLOCK_FRAMES = 1 << 18
 
 
@@ -42,7 +43,7 @@ class Baseband:
             fresh = self._partial_sums(start + 2 * HALF_SPAN - 1, end - start)
             sums = np.concatenate([carried, fresh])
             carried = sums[len(fresh) :]
-            if len(fresh):
+            if len(fresh) >= FEWEST_STEPS:  # Fewer are the last scrap of a damaged file.
                 values = sum(sums[tap : tap + len(fresh), tap] for tap in range(2 * HALF_SPAN))
                 steps = start + HALF_SPAN + np.arange(len(fresh))
                 yield values * np.exp(-1j * TURN * (steps * self._turns_per_step % 1))
@@ -52,7 +53,9 @@ class Baseband:
         stride, parts = self._stride, []
         at_once = max(1, _BLOCK_FRAMES // stride)
         for start in range(first, first + count, at_once):
-            block = self._recording.read(start * stride, min(at_once, first + count - start) * stride)
+            block = self._recording.read(
+                start * stride, min(at_once, first + count - start) * stride
+            )
             samples = samples_of(block[: len(block) // stride * stride], self._source)
             rows = np.ascontiguousarray(samples).reshape(-1, stride)
             if self._source == "iq":

@@ -20,10 +20,11 @@ CHUNK_STEPS = 1024
 _PHASE_GAINS, _FREQUENCY_GAINS = (
     grid.ravel()
     for grid in np.meshgrid(
-        [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 30, 1e3], [3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3]
+        [0, *2.0 ** np.arange(-8, 2), 8, 64, 1e3], [3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3]
     )
 )
 _BEST_SIGNAL_TO_NOISE = 1e6  # Of one step, in amplitude. A generated file may have no noise at all.
+_FADE_LOG_ODDS = 2.0
 _GRUDGE = 5.0  # The most log likelihood that a candidate owes from earlier chunks.
 
 
@@ -126,7 +127,7 @@ class Follower:
             bank.update(evidence)
             rows.append((bank.phase, bank.predicted, bank.concentration, bank.relative))
         phase, predicted, after, relative = (np.array(column) for column in zip(*rows, strict=True))
-        standing = self._standing + _log_likelihood(predicted, after, relative)
+        standing = self._standing + _log_likelihood(predicted, after, relative, information)
         winner = int(standing.argmax())
         standing = np.maximum(standing - standing[winner], -_GRUDGE)
         columns = (column[:, winner] for column in (phase, predicted, after, relative))
@@ -138,16 +139,32 @@ class Follower:
         return VonMisesPll(Channel(1, information), len(_PHASE_GAINS), error**2)
 
 
-def _log_likelihood(predicted: Floats, after: Floats, relative: Phasors) -> Floats:
-    """The sum of log I₀(Λ after)/I₀(Λ before), less what is common, with no large differences."""
+def _log_likelihood(
+    predicted: Floats, after: Floats, relative: Phasors, information: float
+) -> Floats:
+    """Of each candidate, less what is common to all.
+
+    Against noise alone, a step's likelihood is exp(-information/2)·I₀(Λ after)/I₀(Λ before). Any
+    stretch may instead be a fade; without that choice, a fade would favour the widest candidate.
+    """
     size = np.abs(relative)
+    # Λ before + size - Λ after, in a form with no large differences.
     miss = 4 * predicted * size * np.sin(np.angle(relative) / 2) ** 2 / (after + predicted + size)
-    total: Floats = (np.log(special.i0e(after) / special.i0e(predicted)) - miss).sum(axis=0)
+    starts = np.arange(0, len(size), min(len(size), 16 + round(32 / information)))
+    carrier = np.add.reduceat(np.log(special.i0e(after) / special.i0e(predicted)) - miss, starts)
+    fade = np.add.reduceat(information / 2 - size[:, :1], starts) - _FADE_LOG_ODDS
+    either = np.logaddexp(carrier, fade)
+    total: Floats = (either - either.max(axis=1, keepdims=True)).sum(axis=0)
     return total
 
 
 def _noise_of(values: Phasors) -> float:
-    """From the median of the spectrum, which a carrier hardly moves."""
-    window = np.hanning(len(values) + 2)[1:-1]
-    power = np.abs(np.fft.fft(values * window)) ** 2 / (window @ window)
-    return math.sqrt(float(np.median(power)) / (2 * math.log(2)))
+    """From short spectra, less the carrier's bins. Medians keep out clicks, steps and tones."""
+    length = min(len(values), 64)
+    window = np.kaiser(length, 14)  # Leaks less than a 24-bit file's rounding.
+    pieces = np.lib.stride_tricks.sliding_window_view(values, length)[:: length // 2]
+    power = np.abs(np.fft.fft(pieces * window)) ** 2 / (window @ window)
+    power = np.roll(power, -int(power.sum(axis=0).argmax()), axis=1)[:, 7:-6]
+    levels = np.median(power, axis=1)
+    steady = power[levels <= 2 * np.median(levels)]
+    return math.sqrt(float(np.median(steady)) / (2 * math.log(2)))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from phasehold.errors import InputError
-from phasehold.track.baseband import HALF_SPAN, Baseband
+from phasehold.progress import progress
+from phasehold.track.baseband import FEWEST_STEPS, HALF_SPAN, Baseband
 from phasehold.track.follower import CHUNK_STEPS, Followed, Follower
 from phasehold.track.recording import Recording
 from phasehold.track.survey import SHORTEST_FRAMES, Carrier, Source, find_carrier, no_carrier
@@ -17,7 +17,6 @@ from phasehold.trackers.base import TURN
 from phasehold.units import format_duration, format_seconds
 
 _STEP_S = 0.01
-_FEWEST_STEPS = 32
 _LONGEST_STRIDE = 400_000
 _MOST_ROWS = 100_000  # By default.
 _CLOCK_TOLERANCE = 1e-4  # A sound card's or a receiver's crystal.
@@ -54,7 +53,7 @@ class Track:
         stride, self._steps_per_row = self._strides()
         self._step_s = stride / recording.rate_hz
         self._interval_s = stride * self._steps_per_row / recording.rate_hz
-        if recording.frames < stride * (_FEWEST_STEPS + 2 * HALF_SPAN):
+        if recording.frames < stride * (FEWEST_STEPS + 2 * HALF_SPAN):
             raise self._too_short()
         self._baseband = Baseband(recording, self._carrier, stride)
         self._rows = self._slips = self._heard = 0
@@ -77,7 +76,7 @@ class Track:
             f"# carrier_hz: {self._nominal_hz!r}\n{_HEADER}\n"
         )
         step = HALF_SPAN
-        with tqdm(desc="Tracking", total=baseband.count, leave=False, disable=None, delay=1) as bar:
+        with progress("Tracking", baseband.count, "step") as bar:
             for values in baseband.chunks(CHUNK_STEPS):
                 yield self._format(step, follower.follow(values))
                 step += len(values)
@@ -197,7 +196,8 @@ class Track:
 
 def _nominal_hz(measured_hz: float, carrier: Carrier) -> float:
     """The roundest frequency that a recorder's clock error would turn into the one measured."""
-    reach_hz = _CLOCK_TOLERANCE * abs(carrier.frequency_hz) + carrier.width_hz / 4
+    reach_hz = _CLOCK_TOLERANCE * abs(carrier.frequency_hz) + carrier.spread_hz
+    reach_hz += carrier.width_hz / 4
     reach_hz += 2e-6 * abs(measured_hz - carrier.frequency_hz)  # A receiver's TCXO.
     rounded = (round(measured_hz, digits) for digits in range(-6, 7))
     return next((hz for hz in rounded if abs(hz - measured_hz) <= reach_hz), measured_hz)

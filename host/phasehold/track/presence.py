@@ -24,7 +24,7 @@ class Presence:
     def judge(self, in_phase: Floats, coherence: Floats, information: float) -> Flags:
         """`in_phase` is the evidence along the predicted phase, of variance `information`."""
         # Look for half of the usual amplitude, or less if less would be plain to see.
-        level = min(0.5, 10 / math.sqrt(information)) * coherence
+        level = min(0.5, 6 / math.sqrt(information)) * coherence
         odds = level * (in_phase - level * information / 2)
         present, since = np.empty(len(odds), dtype=bool), 0
         for step, gained in enumerate(odds.tolist()):
@@ -50,6 +50,7 @@ class SlipMarker:
     def mark(self, predicted: Floats, after: Floats, relative: Phasors, present: Flags) -> Flags:
         overturned = (relative.real < 0) & (np.abs(relative) > 25)
         doubtful = (np.minimum(predicted, after) < _DOUBTFUL) | overturned
+        doubtful |= ~present & (predicted < _SURE)  # Coasting rests on the model alone.
         marks = np.zeros(len(after), dtype=bool)
         steps = zip(doubtful.tolist(), (after > _SURE).tolist(), present.tolist(), strict=True)
         for step, (doubt, sure, heard) in enumerate(steps):

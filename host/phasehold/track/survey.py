@@ -21,6 +21,7 @@ _FLOOR_BINS = 256
 _FLOOR_MARGIN = 1.3  # The floor is itself estimated, to about a tenth.
 _FALSE_ALARM = 1e-4
 _LOWEST_HZ = 5.0  # Below lie a sound card's offset, and a receiver's own leakage.
+_STRAY_HZ = 3.0
 _IMAGE_REJECTION = 30.0
 
 
@@ -28,7 +29,8 @@ _IMAGE_REJECTION = 30.0
 class Carrier:
     source: Source
     frequency_hz: float  # In the recording, so negative below the centre of an I/Q band.
-    width_hz: float  # How well that is known.
+    width_hz: float  # Of the line's peak.
+    spread_hz: float  # How far from there it strays.
     amplitude: float
 
 
@@ -144,4 +146,8 @@ class _Spectrum:
         if not excess.any():
             return None
         frequency_hz = float(excess @ self._hz[line] / excess.sum())
-        return Carrier(self._source, frequency_hz, width * self._bin_hz, math.sqrt(excess.sum()))
+        distance = np.abs(self._hz - frequency_hz)
+        high = self._power > np.maximum(self._power[line].max() / 4, 15 * self._floor)
+        spread_hz = float(distance[high & (distance < _STRAY_HZ)].max(initial=0))
+        amplitude = math.sqrt(excess.sum())
+        return Carrier(self._source, frequency_hz, width * self._bin_hz, spread_hz, amplitude)

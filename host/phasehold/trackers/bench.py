@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_continuous_are
-from tqdm import tqdm
 
+from phasehold.progress import progress
 from phasehold.trackers import first_order, second_order
 from phasehold.trackers.base import Channel, Tracker
 from phasehold.trackers.exact import Exact
@@ -78,7 +78,8 @@ def run_bench(trials: int, seed: int) -> dict[str, Any]:
     random = np.random.default_rng(seed)
     scores: dict[str, dict[str, Score]] = {name: {} for name in FIRST_ORDER}
     fixed_point = {}
-    for q in tqdm(QS, "Trackers", leave=False, disable=None):
+    bar = progress("Trackers", len(QS), "ratio")
+    for q in QS:
         channel, key = diffusing(q), f"{q:g}"
         carriers = simulate(channel, trials, _STEPS, random)
         for name, make in FIRST_ORDER.items():
@@ -88,6 +89,8 @@ def run_bench(trials: int, seed: int) -> dict[str, Any]:
             score(make(channel, count), carriers.first(count)) for make in (FixedPoint, Exact)
         )
         fixed_point[key] = fixed.variance / exact.variance
+        bar.update()
+    bar.close()
 
     def table(figure: Callable[[Score], float]) -> dict[str, dict[str, float]]:
         return {name: {q: figure(s) for q, s in row.items()} for name, row in scores.items()}
