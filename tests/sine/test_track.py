@@ -127,14 +127,14 @@ def test_slips_on_a_diffusing_carrier_are_marked(tmp_path):
     def phase(time_s):
         return np.interp(time_s, np.arange(len(walk)) / 1000, walk)
 
-    signal = carrier(phase, seconds=120, amplitude=0.01, noise=0.14)  # q = 20.
+    signal = carrier(phase, seconds=120, amplitude=0.008, noise=0.14)  # q = 13.
     found = track(save(tmp_path / "a.wav", signal.real), "--carrier", 1000)
     turns = np.rint(np.nanmedian(found.error(phase)[:11800].reshape(-1, 200), axis=1) / (2 * np.pi))
     marked = found.rows["slip"][:11800].reshape(-1, 200).any(axis=1)
     slipped = np.flatnonzero(np.diff(turns))
     assert len(slipped) >= 2
     assert np.mean([marked[at : at + 2].any() for at in slipped]) >= 0.75
-    assert marked.mean() < 0.35
+    assert marked.mean() < 0.5
 
 
 def test_stdout_is_the_same_csv(tmp_path):

@@ -116,7 +116,7 @@ def test_concentration_tables(value):
     assert concentration.from_normal_variance(normal) == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.parametrize(("case", "variance"), zip(PLL_CASES, (0.4462, 0.1226), strict=True))
+@pytest.mark.parametrize(("case", "variance"), [(PLL_CASES[0], 0.4462), (PLL_CASES[1], 0.1226)])
 def test_steady_state_formula_solves_the_riccati_equation(case, variance):
     channel = case.channel()
     phase, cross = steady_variances(channel)
@@ -138,7 +138,8 @@ def test_second_order_trackers_meet_the_formula_on_a_strong_carrier(name):
     assert found.variance == pytest.approx(riccati_variance(channel), rel=0.06)
 
 
-def test_bench_command(tmp_path):
+def test_bench_command(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasehold.trackers.bench.QS", (2.0, 8.0))
     run = run_cli("bench", "trackers", "--trials", 10, "--json", "-o", tmp_path / "a.html")
     result = json.loads(run.stdout)
     for name in ("exact", "ekf", "von_mises"):

@@ -10,7 +10,6 @@ from phasehold.track.survey import Carrier, samples_of
 from phasehold.trackers.base import TURN, Phasors
 
 HALF_SPAN = 4  # Steps that the filter reaches to each side.
-FEWEST_STEPS = 32
 _BLOCK_FRAMES = 1 << 18
 
 
@@ -43,10 +42,9 @@ class Baseband:
             fresh = self._partial_sums(start + 2 * HALF_SPAN - 1, end - start)
             sums = np.concatenate([carried, fresh])
             carried = sums[len(fresh) :]
-            if len(fresh) >= FEWEST_STEPS:  # Fewer are the last scrap of a damaged file.
-                values = sum(sums[tap : tap + len(fresh), tap] for tap in range(2 * HALF_SPAN))
-                steps = start + HALF_SPAN + np.arange(len(fresh))
-                yield values * np.exp(-1j * TURN * (steps * self._turns_per_step % 1))
+            values = sum(sums[tap : tap + len(fresh), tap] for tap in range(2 * HALF_SPAN))
+            steps = start + HALF_SPAN + np.arange(len(fresh))
+            yield values * np.exp(-1j * TURN * (steps * self._turns_per_step % 1))
 
     def _partial_sums(self, first: int, count: int) -> Phasors:
         """Each step's samples times each section of the filter."""
@@ -56,7 +54,7 @@ class Baseband:
             block = self._recording.read(
                 start * stride, min(at_once, first + count - start) * stride
             )
-            samples = samples_of(block[: len(block) // stride * stride], self._source)
+            samples = samples_of(block, self._source)
             rows = np.ascontiguousarray(samples).reshape(-1, stride)
             if self._source == "iq":
                 parts.append(rows @ self._taps)

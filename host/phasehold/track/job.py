@@ -9,7 +9,7 @@ import numpy as np
 
 from phasehold.errors import InputError
 from phasehold.progress import progress
-from phasehold.track.baseband import FEWEST_STEPS, HALF_SPAN, Baseband
+from phasehold.track.baseband import HALF_SPAN, Baseband
 from phasehold.track.follower import CHUNK_STEPS, Followed, Follower
 from phasehold.track.recording import Recording
 from phasehold.track.survey import SHORTEST_FRAMES, Carrier, Source, find_carrier, no_carrier
@@ -17,6 +17,7 @@ from phasehold.trackers.base import TURN
 from phasehold.units import format_duration, format_seconds
 
 _STEP_S = 0.01
+_FEWEST_STEPS = 32
 _LONGEST_STRIDE = 400_000
 _MOST_ROWS = 100_000  # By default.
 _CLOCK_TOLERANCE = 1e-4  # A sound card's or a receiver's crystal.
@@ -53,7 +54,7 @@ class Track:
         stride, self._steps_per_row = self._strides()
         self._step_s = stride / recording.rate_hz
         self._interval_s = stride * self._steps_per_row / recording.rate_hz
-        if recording.frames < stride * (FEWEST_STEPS + 2 * HALF_SPAN):
+        if recording.frames < stride * (_FEWEST_STEPS + 2 * HALF_SPAN):
             raise self._too_short()
         self._baseband = Baseband(recording, self._carrier, stride)
         self._rows = self._slips = self._heard = 0

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,23 +31,21 @@ class Recording:
     def __init__(self, path: Path, sound: Any, rate_hz: float, partial: bool) -> None:
         self.path = path
         self.rate_hz = rate_hz
-        self.frames: int = sound.frames
+        self.frames: int = _decodable(path) if partial and sound.format == "FLAC" else sound.frames
         self.channels: int = sound.channels
         self.raw: bool = sound.format == "RAW"
         self.damaged = False  # Some samples were not numbers, and were read as silence.
         self._sound = sound
-        self._partial = partial
 
     def read(self, start: int, count: int) -> Floats:
-        """Frames by channels; fewer than asked for only at the end."""
-        count = max(0, min(count, self.frames - start))
+        """Frames by channels."""
         try:
             if self._sound.tell() != start:
                 self._sound.seek(start)
             block: Floats = self._sound.read(count, always_2d=True)
         except soundfile.LibsndfileError:
             block = np.empty((0, self.channels))
-        if len(block) < count and not self._partial:
+        if len(block) < count:
             raise _truncated(self.path, f"it cannot be read past {start / self.rate_hz:.1f} s")
         usable = np.abs(block) < _LARGEST_SAMPLE
         if not usable.all():
@@ -94,6 +92,15 @@ def _open_sound(path: Path, stream: BinaryIO, rate_hz: float | None, partial: bo
         else:
             cause = f"not a sound file. Give WAV or FLAC, or raw I/Q as {', '.join(RAW_FORMATS)}"
         raise InputError(f"{path}: {cause}") from error
+
+
+def _decodable(path: Path) -> int:
+    """Compressed frames can only be counted by decoding them."""
+    frames = 0
+    with soundfile.SoundFile(path) as scout, suppress(soundfile.LibsndfileError):
+        while count := len(scout.read(4096)):
+            frames += count
+    return max(0, frames - 4096)  # The decoder reads ahead.
 
 
 def _cut_short(log: str) -> bool:

@@ -47,10 +47,9 @@ def find_carrier(
     count = min(_SEGMENTS, -(-recording.frames // length))
     for start in np.linspace(0, recording.frames - length, count, dtype=int).tolist():
         block = recording.read(start, length)
-        if len(block) >= SHORTEST_FRAMES:
-            carrier = _best_source(block, recording.rate_hz, source, band_hz)
-            if carrier:
-                return carrier
+        carrier = _best_source(block, recording.rate_hz, source, band_hz)
+        if carrier:
+            return carrier
     raise no_carrier(recording, band_hz is not None)
 
 
@@ -58,7 +57,7 @@ def no_carrier(recording: Recording, named: bool) -> InputError:
     where, cure = (" near that frequency", "--carrier") if named else ("", "the recording level")
     return InputError(
         f"{recording.path}: no carrier stands out of the noise{where}. Check {cure} and "
-        "--channel, or record for longer"
+        "--channel, or record for longer. I/Q tuned exactly to its carrier needs --centre"
     )
 
 
@@ -66,7 +65,7 @@ def _best_source(
     block: Floats, rate_hz: float, source: Source | None, band_hz: tuple[float, float] | None
 ) -> Carrier | None:
     if source:
-        return _Spectrum(block, source, rate_hz).strongest(band_hz)
+        return _Spectrum(block, source, rate_hz).strongest(band_hz, at_zero=source == "iq")
     best = None
     for channel in range(1, block.shape[1] + 1):
         found = _Spectrum(block, channel, rate_hz).strongest(band_hz)
@@ -102,15 +101,18 @@ class _Spectrum:
         self._power = np.abs(spectrum) ** 2 / (len(block) * (window @ window))
         self._floor = self._noise_floor()
 
-    def strongest(self, band_hz: tuple[float, float] | None) -> Carrier | None:
+    def strongest(
+        self, band_hz: tuple[float, float] | None, at_zero: bool = False
+    ) -> Carrier | None:
+        """`at_zero` admits a line at zero frequency, if it is in the band or the only one."""
         distance, guard_hz = np.abs(self._hz), max(_LOWEST_HZ, 8 * self._bin_hz)
         away = (distance > guard_hz) & (distance < distance.max() - guard_hz)
-        searched = away | (self._source == "iq")
+        searched = away | at_zero
         if band_hz:
             slack_hz = 2 * self._bin_hz
             searched &= (self._hz > band_hz[0] - slack_hz) & (self._hz < band_hz[1] + slack_hz)
             return self._line(searched)
-        return self._line(away) or self._line(searched)
+        return self._line(away) or self._line(searched & ~away)
 
     def one_sided(self, carrier: Carrier) -> bool:
         mirror = np.abs(self._hz + carrier.frequency_hz) <= 2 * carrier.width_hz
@@ -124,17 +126,23 @@ class _Spectrum:
         # The highest neighbour, so that the edge of a receiver's passband is no line.
         means = ndimage.maximum_filter1d(medians, 3) / math.log(2)
         floor: Floats = means[np.minimum(np.arange(len(self._power)) // _FLOOR_BINS, count - 1)]
+        for octave in range(3, 9):  # Noise often climbs steeply towards zero frequency.
+            bins = np.abs(self._hz) / self._bin_hz / 2**octave
+            level = np.median(self._power[(bins >= 0.5) & (bins < 2)]) / math.log(2)
+            if level > 2 * means[len(means) // 2 if self._source == "iq" else 0]:
+                floor[bins < 2] = np.maximum(floor[bins < 2], 2 * level)
         return np.maximum(floor, 1e-20 * self._power.max() + 1e-60)
 
     def _line(self, searched: NDArray[np.bool_]) -> Carrier | None:
         """Tries several widths, because a carrier whose phase wanders is no sharp line."""
         if not searched.any():
             return None
+        power = np.where(searched, self._power, self._floor)
         best, peak, width = 0.0, 0, 0
         for bins in (1, 5, 17, 65):
             independent = max(1, bins / 2)  # The window ties neighbouring bins together.
             threshold = special.gammainccinv(independent, _FALSE_ALARM / searched.sum())
-            mean = ndimage.convolve1d(self._power, np.full(bins, 1 / bins))
+            mean = ndimage.convolve1d(power, np.full(bins, 1 / bins))
             standing = searched & (mean > _FLOOR_MARGIN * threshold / independent * self._floor)
             excess = np.where(standing, bins * (mean - self._floor), 0)
             if excess.max() > 1.3 * best:
@@ -142,12 +150,12 @@ class _Spectrum:
         if not best:
             return None
         line = slice(max(0, peak - width - 1), peak + width + 2)
-        excess = np.maximum(self._power - self._floor, 0)[line]
+        excess = np.maximum(power - self._floor, 0)[line]
         if not excess.any():
             return None
         frequency_hz = float(excess @ self._hz[line] / excess.sum())
         distance = np.abs(self._hz - frequency_hz)
-        high = self._power > np.maximum(self._power[line].max() / 4, 15 * self._floor)
+        high = self._power > np.maximum(power[line].max() / 4, 15 * self._floor)
         spread_hz = float(distance[high & (distance < _STRAY_HZ)].max(initial=0))
         amplitude = math.sqrt(excess.sum())
         return Carrier(self._source, frequency_hz, width * self._bin_hz, spread_hz, amplitude)
