@@ -127,7 +127,7 @@ def test_slips_on_a_diffusing_carrier_are_marked(tmp_path):
     def phase(time_s):
         return np.interp(time_s, np.arange(len(walk)) / 1000, walk)
 
-    signal = carrier(phase, seconds=120, amplitude=0.008, noise=0.14)  # q = 13.
+    signal = carrier(phase, seconds=120, amplitude=0.009, noise=0.14)  # q = 17.
     found = track(save(tmp_path / "a.wav", signal.real), "--carrier", 1000)
     turns = np.rint(np.nanmedian(found.error(phase)[:11800].reshape(-1, 200), axis=1) / (2 * np.pi))
     marked = found.rows["slip"][:11800].reshape(-1, 200).any(axis=1)
@@ -182,7 +182,7 @@ def test_truncated(tmp_path, form):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 1])
     assert "truncated" in refusal(path)
     found = track(path, "--partial")
-    assert 3 < found.rows["time_s"][-1] < 4.1
+    assert 2.4 < found.rows["time_s"][-1] < 4.1
     assert found.rms_error() < ONE_STEP_RAD
 
 

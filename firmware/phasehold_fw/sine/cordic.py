@@ -25,15 +25,15 @@ def polar(x: int, y: int) -> "tuple[int, int]":
         size <<= 2
         dropped -= 2
     x, y = (x >> dropped, y >> dropped) if dropped > 0 else (x << -dropped, y << -dropped)
-    angle = shift = 0
+    angle = 0
     if x < 0:
         x, y, angle = -x, -y, HALF_TURN
-    for step in _ANGLES:
+    for shift in range(len(_ANGLES)):
+        step = _ANGLES[shift]
         if y > 0:
             x, y, angle = x + (y >> shift), y - (x >> shift), angle + step
         else:
             x, y, angle = x - (y >> shift), y + (x >> shift), angle - step
-        shift += 1
     length = x * _INVERSE_GAIN
     length = length << dropped - 28 if dropped > 28 else length >> 28 - dropped
     return length, wrapped(angle)

@@ -21,19 +21,19 @@ class Detector:
     """
 
     def __init__(self, settings: dict) -> None:
-        self._settings = settings
+        self.settings = settings
         self._expected: int = settings["delay"]  # Picks the cycle when the carrier appears.
         self._restart()
 
     def measure(self, crossing: int, quadrature: int) -> "int | None":
         """The samples at the zero crossings, and those between, each summed as + - + -."""
-        settings, tracker = self._settings, self.tracker
+        settings, tracker = self.settings, self.tracker
         by_quadrature, by_skew, by_crossing = settings["mix"]
         x = by_quadrature * quadrature + by_skew * crossing >> MIX_SHIFT
         y = by_crossing * crossing >> MIX_SHIFT
         self._score = min(_TOP, max(0, self._score + tracker.agreement(x, y) - settings["floor"]))
         before = tracker.phase
-        tracker.update(x, y)
+        tracker.update(x, y, settings["spread"])
         confident = tracker.concentration >= settings["least_concentration"]
         if not self.present:
             self.present = confident and self._score == _TOP
@@ -51,10 +51,10 @@ class Detector:
 
     def stepped(self, step_fs: int) -> None:
         """The local clock has been stepped, so the carrier must be found again."""
-        self._expected += (step_fs << ANGLE_BITS) // self._settings["period_fs"]
+        self._expected += (step_fs << ANGLE_BITS) // self.settings["period_fs"]
         self._restart()
 
     def _restart(self) -> None:
-        self.tracker = Tracker(self._settings["spread"])
+        self.tracker = Tracker()
         self.present = False
         self._score = 0

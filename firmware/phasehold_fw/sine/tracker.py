@@ -18,8 +18,7 @@ class Tracker:
     `phase` is m in cordic's angle units, whole turns included.
     """
 
-    def __init__(self, spread: int) -> None:
-        self._spread = spread
+    def __init__(self) -> None:
         self._x = self._y = 0
         self.concentration = 0  # Λ, as it stands for the next evidence.
         self.phase = 0
@@ -28,7 +27,7 @@ class Tracker:
         """The part of the evidence that is in phase with the estimate. Noise alone averages 0."""
         return (x * self._x + y * self._y) // self.concentration if self.concentration else 0
 
-    def update(self, x: int, y: int) -> None:
+    def update(self, x: int, y: int, spread: int) -> None:
         """Take evidence whose log likelihood is x·cos φ + y·sin φ, then pass one step."""
         x += self._x
         y += self._y
@@ -36,7 +35,7 @@ class Tracker:
         self.phase += wrapped(angle - self.phase)
         # Λ/(1 + spread·decay/2): for a large Λ, exactly the Kalman filter's 1/Λ + spread.
         one = 1 << SPREAD_SHIFT + SHIFT + 1
-        divisor = one + self._spread * _decay(length)
+        divisor = one + spread * _decay(length)
         half = divisor >> 1
         self._x = (x * one + half) // divisor
         self._y = (y * one + half) // divisor

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from phasehold.designer import sine
 from phasehold.designer.pipeline import Design
 
 FORMAT = 1
@@ -10,13 +11,16 @@ FORMAT = 1
 
 def firmware_document(design: Design) -> dict[str, Any]:
     config = design.config
-    return {
+    document = {
         "format": FORMAT,
         "loop": design.integers,
         "board": config.board.for_firmware(config),
         "gnss": config.gnss.for_firmware(config),
         "telemetry": config.telemetry.for_firmware(config),
     }
+    if config.reference.kind == "sine":
+        document["sine"] = sine.firmware_settings(design)
+    return document
 
 
 def encode(document: dict[str, Any]) -> str:

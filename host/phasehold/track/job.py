@@ -191,7 +191,7 @@ class Track:
     def _too_short(self) -> InputError:
         recording = self._recording
         return InputError(
-            f"{recording.path}: {recording.frames:,} samples are too few to track; record for longer"
+            f"{recording.path}: {recording.frames:,} samples are too few; record for longer"
         )
 
 
@@ -216,7 +216,7 @@ def describe(summary: dict[str, Any]) -> str:
             f"rms of full scale; C/N₀ {summary['carrier_to_noise_db_hz']:.1f} dB-Hz",
             f"Phase error  {summary['sigma_rad']:.2g} rad ({format_seconds(sigma_s)}) rms, "
             f"averaging for about {format_duration(summary['time_constant_s'])}",
-            f"Rows         {summary['rows']:,}, one every {format_duration(summary['interval_s'])}; "
+            f"Rows         {summary['rows']:,}, {format_duration(summary['interval_s'])} apart; "
             f"carrier present {100 * summary['present']:.1f} % of the time",
             f"Cycle slips  {summary['slips']:,} possible",
         ]

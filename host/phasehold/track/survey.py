@@ -129,9 +129,9 @@ class _Spectrum:
         for octave in range(3, 9):  # Noise often climbs steeply towards zero frequency.
             bins = np.abs(self._hz) / self._bin_hz / 2**octave
             level = np.median(self._power[(bins >= 0.5) & (bins < 2)]) / math.log(2)
-            if level > 2 * means[len(means) // 2 if self._source == "iq" else 0]:
-                floor[bins < 2] = np.maximum(floor[bins < 2], 2 * level)
-        return np.maximum(floor, 1e-20 * self._power.max() + 1e-60)
+            if level > 1.5 * means[len(means) // 2 if self._source == "iq" else 0]:
+                floor[bins < 2] = np.maximum(floor[bins < 2], 4 * level)
+        return floor.clip(min=1e-20 * float(self._power.max()) + 1e-60)
 
     def _line(self, searched: NDArray[np.bool_]) -> Carrier | None:
         """Tries several widths, because a carrier whose phase wanders is no sharp line."""

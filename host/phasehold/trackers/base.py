@@ -55,7 +55,8 @@ class Tracker(ABC):
 
     def _relative(self, evidence: Phasors) -> Phasors:
         """The real part is in phase with the estimate; the imaginary part is a sine detector."""
-        return evidence * np.exp(-1j * self.phase)
+        relative: Phasors = evidence * np.exp(-1j * self.phase)
+        return relative
 
 
 def wrapped(phase: Floats) -> Floats:

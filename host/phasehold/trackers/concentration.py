@@ -33,13 +33,18 @@ _RISING_NORMAL, _FALLING_CONCENTRATION = _LOG_NORMAL[::-1].copy(), _LOG_CONCENTR
 
 def normal_variance(concentration: Floats) -> Floats:
     """The variance of the wrapped normal density with the same coherence. Diffusion adds to it."""
-    return np.exp(np.interp(np.log(concentration + _LEAST), _LOG_CONCENTRATION, _LOG_NORMAL))
+    return _look_up(concentration + _LEAST, _LOG_CONCENTRATION, _LOG_NORMAL)
 
 
 def from_normal_variance(variance: Floats) -> Floats:
-    return np.exp(np.interp(np.log(variance), _RISING_NORMAL, _FALLING_CONCENTRATION))
+    return _look_up(variance, _RISING_NORMAL, _FALLING_CONCENTRATION)
 
 
 def wrapped_variance(concentration: Floats) -> Floats:
     """The mean of φ², for φ within ±π."""
-    return np.exp(np.interp(np.log(concentration + _LEAST), _LOG_CONCENTRATION, _LOG_WRAPPED))
+    return _look_up(concentration + _LEAST, _LOG_CONCENTRATION, _LOG_WRAPPED)
+
+
+def _look_up(values: Floats, log_keys: Floats, log_entries: Floats) -> Floats:
+    found: Floats = np.exp(np.interp(np.log(values), log_keys, log_entries))
+    return found

@@ -16,7 +16,7 @@ class _Normal(Tracker):
 
     def __init__(self, channel: Channel, trials: int) -> None:
         super().__init__(channel, trials)
-        self._variance = np.full(trials, UNIFORM_VARIANCE)
+        self._variance: Floats = np.full(trials, UNIFORM_VARIANCE)
 
     @property
     def variance(self) -> Floats:
@@ -24,7 +24,7 @@ class _Normal(Tracker):
 
     def _predicted(self) -> Floats:
         spread = self.channel.diffusion * self.channel.step_s
-        return np.minimum(self._variance + spread, UNIFORM_VARIANCE)
+        return (self._variance + spread).clip(max=UNIFORM_VARIANCE)
 
 
 class Ekf(_Normal):
@@ -61,7 +61,7 @@ class _Phasor(Tracker):
 
     def __init__(self, channel: Channel, trials: int) -> None:
         super().__init__(channel, trials)
-        self.concentration = np.zeros(trials)
+        self.concentration: Floats = np.zeros(trials)
 
     def _add(self, predicted: Floats, evidence: Phasors) -> None:
         total = predicted + self._relative(evidence)

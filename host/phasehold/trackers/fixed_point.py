@@ -13,14 +13,14 @@ from phasehold_fw.sine import cordic, tracker
 class FixedPoint(Tracker):
     def __init__(self, channel: Channel, trials: int) -> None:
         super().__init__(channel, trials)
-        spread = round(math.ldexp(channel.diffusion * channel.step_s, tracker.SPREAD_SHIFT))
-        self._trackers = [tracker.Tracker(spread) for _ in range(trials)]
+        self._spread = round(math.ldexp(channel.diffusion * channel.step_s, tracker.SPREAD_SHIFT))
+        self._trackers = [tracker.Tracker() for _ in range(trials)]
 
     def update(self, evidence: Phasors) -> None:
         scaled = np.rint(evidence * (1 << tracker.SHIFT))
         xs, ys = (part.astype(np.int64).tolist() for part in (scaled.real, scaled.imag))
         for one, x, y in zip(self._trackers, xs, ys, strict=True):
-            one.update(x, y)
+            one.update(x, y, self._spread)
         self.phase = np.ldexp([TURN * one.phase for one in self._trackers], -cordic.ANGLE_BITS)
 
     @property
