@@ -49,7 +49,7 @@ class ReplayBoard(Board):
         self._temperature_mc = None if temperature == "-" else int(temperature)
         steering = self._steering
         steering.advance()
-        phase_fs = None if phase == "-" else steering.detect(int(phase))
+        phase_fs = steering.detect(None if phase == "-" else int(phase))
         self._measured = "{} {}".format(
             steering.phase >> SHIFT, "nan" if phase_fs is None else phase_fs
         )

@@ -66,8 +66,7 @@ class LiveBoard(Board):
         self._pulses += 1
         self._last, self._next = self._next, next(self._world)
         self.steering.advance()
-        open_loop_fs = self._last[0]
-        return Reading(None if open_loop_fs is None else self.steering.detect(open_loop_fs))
+        return Reading(self.steering.detect(self._last[0]))
 
     def write_dac(self, code: int) -> None:
         self.code = code

@@ -1,5 +1,6 @@
 """The virtual hardware: DAC, EFC filter, oscillator tuning curve and phase detector."""
 
+from phasehold_fw.boards.virtual_adc import VirtualAdc
 from phasehold_fw.core.fixed import divide_rounded
 
 SHIFT = 32  # Fraction bits of phase (in fs), codes and ratios.
@@ -14,6 +15,7 @@ class Steering:
         self._curvature: int = settings["curvature"]
         self._filter: list = settings["filter"]
         self._resolution_fs: int = settings["resolution_fs"]
+        self._adc = VirtualAdc(settings["adc"]) if "adc" in settings else None
         self.rate = 0
         self.filtered = 0
         self.phase = 0
@@ -27,6 +29,8 @@ class Steering:
 
     def step_phase(self, step_fs: int) -> None:
         self.phase += step_fs << SHIFT
+        if self._adc:
+            self._adc.stepped(step_fs)
 
     def advance(self) -> None:
         self.phase += self.rate
@@ -36,9 +40,11 @@ class Steering:
             self.filtered += change
             self.phase -= change * lag >> SHIFT
 
-    def detect(self, open_loop_fs: int) -> int:
+    def detect(self, open_loop_fs: "int | None") -> "int | None":
         """The detector's reading, given what it would be with no steering and no rounding."""
-        phase_fs = open_loop_fs + (self.phase >> SHIFT)
-        if self._resolution_fs:
+        phase_fs = None if open_loop_fs is None else open_loop_fs + (self.phase >> SHIFT)
+        if self._adc:
+            return self._adc.read(phase_fs)
+        if self._resolution_fs and phase_fs is not None:
             return divide_rounded(phase_fs, self._resolution_fs) * self._resolution_fs
         return phase_fs

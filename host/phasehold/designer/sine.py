@@ -106,7 +106,7 @@ def describe(design: Design) -> str:
         f"C/N₀ {10 * math.log10(tracker.information / interval_s / 2):.1f} dB-Hz, "
         f"{format_seconds(sine.noise_s(interval_s))} rms a reading\n"
         f"Tracker         averages for {format_duration(interval_s / tracker.gain)}, "
-        f"and catches a frequency error of ±{tracker.catch_range:.2g}"
+        f"and catches a frequency error of ±{tracker.catch_range:.2g}\n"
     )
 
 

@@ -36,12 +36,13 @@ def run_closed_loop(
     controller: Controller, plant: Plant, after_step: Callable[[int, Steering], None] | None = None
 ) -> Trace:
     """`after_step` is given each interval's index and the hardware."""
-    steering = Steering(steering_settings(plant.config))
+    steering = Steering(steering_settings(plant.config, plant.seed))
     temperatures = [value if value == value else None for value in plant.temperature_c.tolist()]
     rows, states = [], []
     for index, open_loop_fs in enumerate(plant.open_loop_fs()):
         steering.advance()
-        phase_s = None if open_loop_fs is None else steering.detect(open_loop_fs) / 1e15
+        phase_fs = steering.detect(open_loop_fs)
+        phase_s = None if phase_fs is None else phase_fs / 1e15
         out = controller.step(phase_s, temperatures[index])
         rows.append((steering.phase / _ONE, phase_s, out.dac, out.phase_step_s, out.error_bound_s))
         states.append(out.state)

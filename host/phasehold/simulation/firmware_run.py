@@ -67,7 +67,7 @@ def _lay_out(folder: Path, design: Design, plant: Plant) -> None:
     )
     shutil.copy(firmware_files.MAIN, folder)
     document = firmware_document(design)
-    document["board"] = {"port": "virtual", **steering_settings(plant.config)}
+    document["board"] = {"port": "virtual", **steering_settings(plant.config, plant.seed)}
     document["gnss"] = {}
     document["telemetry"] |= {"offsets": False, "stream": True, "period": 1000}
     (folder / "design.json").write_text(encode(document))

@@ -11,6 +11,7 @@ from phasehold.config import Config
 from phasehold.designer.noise import noise_model
 from phasehold.errors import InputError
 from phasehold.simulation import noise
+from phasehold.simulation.adc import adc_settings
 from phasehold_fw.boards.virtual_steering import SHIFT
 
 MOST_INTERVALS = 5_000_000
@@ -26,6 +27,7 @@ class Plant:
     oscillator_s: Floats  # Free-running, at the centre code.
     reference_s: Floats  # Less its mean delay. NaN where there is no pulse.
     temperature_c: Floats  # NaN where there is no reading.
+    seed: int = 1  # Of the noise that the hardware draws as it runs.
 
     @property
     def interval_s(self) -> float:
@@ -45,7 +47,7 @@ class Plant:
         return [round(value) if value == value else None for value in (1e15 * phase_s).tolist()]
 
 
-def steering_settings(config: Config) -> dict[str, Any]:
+def steering_settings(config: Config, seed: int = 1) -> dict[str, Any]:
     """The true hardware, for the firmware's virtual board."""
     dac, interval_s = config.dac, config.reference.interval_s
     lag = dac.filter_s / interval_s
@@ -60,6 +62,7 @@ def steering_settings(config: Config) -> dict[str, Any]:
         "curvature": fixed(config.simulation.efc_curvature),
         "filter": [fixed(lag), fixed(-math.expm1(-1 / lag))] if lag else [],
         "resolution_fs": round(config.reference.resolution_s * 1e15),
+        **({"adc": adc_settings(config, seed)} if config.reference.kind == "sine" else {}),
     }
 
 
@@ -91,7 +94,7 @@ def make_plant(
     if start_s is None:
         start_s = 200 * config.reference.noise_s
     oscillator_s = oscillator_s[:count] - oscillator_s[0] + start_s
-    plant = Plant(config, oscillator_s, reference_s, temperature_c)
+    plant = Plant(config, oscillator_s, reference_s, temperature_c, seed)
     for outage in settings.outages:
         plant = plant.with_outage(*outage)
     return plant
@@ -134,6 +137,7 @@ def _model_reference(config: Config, count: int, random: np.random.Generator) ->
     settings, reference = config.simulation, config.reference
     # noise_s includes the sawtooth and the detector's rounding, which are added on their own.
     white = reference.noise_s**2 - settings.sawtooth_s**2 / 3 - reference.resolution_s**2 / 12
+    white -= config.sine.noise_s(reference.interval_s) ** 2  # So is an ADC's noise.
     phase = random.normal(0, math.sqrt(max(white, 0)), count)
     phase += noise.sawtooth(settings.sawtooth_s, count, random)
     phase += noise.wander_phase(noise_model(config).wander, count, random)

@@ -12,12 +12,14 @@ from phasehold.files import refuse_to_overwrite, write_atomically
 @json_option
 def command(config: Path, output: Path | None, as_json: bool) -> None:
     """Compute the gains, and predict stability and holdover."""
+    from phasehold.designer import sine
     from phasehold.designer.firmware_file import encode, firmware_document
     from phasehold.designer.pipeline import design
     from phasehold.designer.summary import describe, summarise
 
     result = design(config)
     summary = summarise(result)
+    summary["warnings"] += sine.warnings(result)
     if output:
         refuse_to_overwrite(output, config)
         write_atomically(output, encode(firmware_document(result)))
@@ -26,4 +28,4 @@ def command(config: Path, output: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
-        click.echo(describe(summary))
+        click.echo(sine.describe(result) + describe(summary))
