@@ -96,12 +96,13 @@ class Sampler:
         self._reload = array("i", (4 * RING_GROUPS,))
         self._channels: "list[Any]" = []
         self._program = _program(half_cycles % 2 == 1)
-        self._machine = machine = rp2.StateMachine(
+        machine: "Any" = rp2.StateMachine(
             _MACHINE,
             self._program,
             in_base=Pin(pins["oscillator"], Pin.IN, Pin.PULL_DOWN),
             sideset_base=Pin(pins["pulse_out"]),
         )
+        self._machine = machine
         registers, request = _ADC[settings["model"]]
         ADC(Pin(pins["adc"]))  # Starts the converter, and takes the digital input off the pad.
         mem32[registers] = pins["adc"] - _FIRST_ADC_PIN << 12 | 1

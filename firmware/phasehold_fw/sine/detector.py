@@ -23,7 +23,9 @@ class Detector:
     def __init__(self, settings: dict) -> None:
         self.settings = settings
         self._expected: int = settings["delay"]  # Picks the cycle when the carrier appears.
-        self._restart()
+        self.tracker = Tracker()
+        self.present = False
+        self._score = 0
 
     def measure(self, crossing: int, quadrature: int) -> "int | None":
         """The samples at the zero crossings, and those between, each summed as + - + -."""
@@ -52,9 +54,6 @@ class Detector:
     def stepped(self, step_fs: int) -> None:
         """The local clock has been stepped, so the carrier must be found again."""
         self._expected += (step_fs << ANGLE_BITS) // self.settings["period_fs"]
-        self._restart()
-
-    def _restart(self) -> None:
         self.tracker = Tracker()
         self.present = False
         self._score = 0

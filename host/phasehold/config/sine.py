@@ -53,9 +53,8 @@ class Sine(Section):
         return crossings * (self.amplitude_v / self.sample_noise_v()) ** 2
 
     def noise_s(self, interval_s: float) -> float:
-        """What the ADC adds to one interval's reading; 0 for another kind of reference."""
-        if not self.carrier_hz:
-            return 0.0
+        """What the ADC adds to one interval's reading."""
+        assert self.carrier_hz
         return 1 / (2 * math.pi * self.carrier_hz * math.sqrt(self.information(interval_s)))
 
     def rate_for(self, interval_s: float, board: Board) -> float:

@@ -10,8 +10,7 @@ from phasehold.arrays import Floats
 from phasehold.config import Config
 from phasehold.designer.noise import noise_model
 from phasehold.errors import InputError
-from phasehold.simulation import noise
-from phasehold.simulation.adc import adc_settings
+from phasehold.simulation import adc, noise
 from phasehold_fw.boards.virtual_steering import SHIFT
 
 MOST_INTERVALS = 5_000_000
@@ -28,6 +27,8 @@ class Plant:
     reference_s: Floats  # Less its mean delay. NaN where there is no pulse.
     temperature_c: Floats  # NaN where there is no reading.
     seed: int = 1  # Of the noise that the hardware draws as it runs.
+    # The part of reference_s that stands for an ADC's noise, which the hardware makes itself.
+    sampling_s: Floats | float = 0.0
 
     @property
     def interval_s(self) -> float:
@@ -44,6 +45,7 @@ class Plant:
     def open_loop_fs(self) -> list[int | None]:
         """What an ideal detector would read with no steering."""
         phase_s = self.oscillator_s - self.reference_s + self.config.reference.delay_s
+        phase_s += self.sampling_s
         return [round(value) if value == value else None for value in (1e15 * phase_s).tolist()]
 
 
@@ -62,7 +64,7 @@ def steering_settings(config: Config, seed: int = 1) -> dict[str, Any]:
         "curvature": fixed(config.simulation.efc_curvature),
         "filter": [fixed(lag), fixed(-math.expm1(-1 / lag))] if lag else [],
         "resolution_fs": round(config.reference.resolution_s * 1e15),
-        **({"adc": adc_settings(config, seed)} if config.reference.kind == "sine" else {}),
+        **adc.settings(config, seed),
     }
 
 
@@ -92,9 +94,10 @@ def make_plant(
         reference_s = reference_s[:count] - np.nanmean(reference_s[:count])
     start_s = settings.phase_offset_s
     if start_s is None:
-        start_s = 200 * config.reference.noise_s
+        start_s = min(200 * config.reference.noise_s, adc.largest_start_s(config))
     oscillator_s = oscillator_s[:count] - oscillator_s[0] + start_s
-    plant = Plant(config, oscillator_s, reference_s, temperature_c, seed)
+    sampling_s = adc.equivalent_noise(config, count, reference_random)
+    plant = Plant(config, oscillator_s, reference_s + sampling_s, temperature_c, seed, sampling_s)
     for outage in settings.outages:
         plant = plant.with_outage(*outage)
     return plant
@@ -137,7 +140,7 @@ def _model_reference(config: Config, count: int, random: np.random.Generator) ->
     settings, reference = config.simulation, config.reference
     # noise_s includes the sawtooth and the detector's rounding, which are added on their own.
     white = reference.noise_s**2 - settings.sawtooth_s**2 / 3 - reference.resolution_s**2 / 12
-    white -= config.sine.noise_s(reference.interval_s) ** 2  # So is an ADC's noise.
+    white -= adc.noise_s(config) ** 2  # So is an ADC's noise.
     phase = random.normal(0, math.sqrt(max(white, 0)), count)
     phase += noise.sawtooth(settings.sawtooth_s, count, random)
     phase += noise.wander_phase(noise_model(config).wander, count, random)

@@ -37,7 +37,7 @@ class Comparison:
 
 def validate(design: Design, seed: int = 1, length: int = 3000) -> list[Comparison]:
     # Rounding by the detector would turn a last-bit difference into a whole step.
-    ideal = design.config.changed("reference", resolution_s=0.0)
+    ideal = design.config.changed("reference", kind="edges", resolution_s=0.0)
     ideal = ideal.model_copy(update={"simulation": Simulation()})
     integers = {**design.integers, "warmup": 0, "learn": 0}
     design = replace(design, config=ideal, integers=integers)
