@@ -1,4 +1,4 @@
-# ruff: noqa: F405, F821
+# ruff: noqa: F405
 """ADC samples at instants that the oscillator sets, with no help from the processor.
 
 The ADC has no trigger input. So PIO counts the oscillator and pushes a word at each instant, DMA

@@ -38,7 +38,7 @@ class Sine(Section):
 
     @property
     def volts_per_code(self) -> float:
-        return self.adc_range_v / 2**self.adc_bits
+        return self.adc_range_v / (1 << self.adc_bits)
 
     def sample_noise_v(self) -> float:
         """With rounding, and jitter on the carrier's steepest slope."""

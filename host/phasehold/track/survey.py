@@ -142,9 +142,9 @@ class _Spectrum:
         for bins in (1, 5, 17, 65):
             independent = max(1, bins / 2)  # The window ties neighbouring bins together.
             threshold = special.gammainccinv(independent, _FALSE_ALARM / searched.sum())
-            mean = ndimage.convolve1d(power, np.full(bins, 1 / bins))
-            standing = searched & (mean > _FLOOR_MARGIN * threshold / independent * self._floor)
-            excess = np.where(standing, bins * (mean - self._floor), 0)
+            ratio = ndimage.convolve1d(power / self._floor, np.full(bins, 1 / bins))
+            standing = searched & (ratio > _FLOOR_MARGIN * threshold / independent)
+            excess = np.where(standing, ndimage.convolve1d(power - self._floor, np.ones(bins)), 0)
             if excess.max() > 1.3 * best:
                 best, peak, width = excess.max(), int(excess.argmax()), bins
         if not best:
