@@ -88,6 +88,7 @@ def test_timelab_file(read):
         ("2024-02-29 00:10:00.000000 PPS2 7 N 1 4.9e-07 -6.741e-07 1.000e-06", 6.741e-7, None),
         ("ptp4l[1709165400.0]: master offset  -23 s2 freq  -1234 path delay  512", -23e-9, 512e-9),
         ("Feb 29 00:10:00 pi ts2phc[77]: [1709165400.0] /dev/ptp0 offset 3 s2 freq +7", 3e-9, None),
+        ("source 0 - assert 1709165399.999999250, sequence: 7 - clear  0.0", -750e-9, None),
         ("ts2phc[1709165400.0]: eth0 master offset          5 s2 freq      +7", 5e-9, None),
     ],
 )
@@ -109,6 +110,13 @@ def test_peerstats_needs_a_server_and_crosses_midnight(read):
     record = read(lines, source="192.0.2.1")
     assert record.tau0_s == 64
     assert record.frequency == pytest.approx(-1e-9)
+
+
+def test_a_lengthening_poll_is_read_at_the_interval_that_fills_the_time(read):
+    seconds = np.cumsum([64] * 80 + [256] * 20 + [1024] * 40)
+    record = read(f"60369 {s:.3f} {s * 1e-9:.9f} 13.778 0.000351733 0.013380 6" for s in seconds)
+    assert (record.tau0_s, np.isnan(record.phase_s).sum()) == (1024, 0)
+    assert np.median(record.frequency) == pytest.approx(-1e-9)
 
 
 def test_ptp4l_before_its_step_is_left_out(read):

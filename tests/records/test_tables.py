@@ -48,6 +48,7 @@ SPELLINGS = {
     "title and blank rows": ["Run 7;;", ";;", "Time;Offset (ns);", *rows("{s};{ns};\n;;")],
     "mixed decimal marks": ["time;phase_ns", *rows("{s},0;{ns}")],
     "thousands": ["time,phase_ps", *(f'{10 * n},"{1000 * ns:,.1f}"' for n, ns in enumerate(NS))],
+    "axes of a plot": ["# phase", "X,Y", *rows("{s},{x:.6e}")],
     "row of units": ["Time\tPhase", "s\tns", *rows("{s}\t{ns}")],
     "header in a comment": ["# MJD  phase (ns)", *rows("{mjd:.8f}  {ns}")],
     "mjd of five decimals": ["# phase", *rows("{mjd:.5f} {x:.6e}")],
@@ -142,11 +143,16 @@ def test_timestamps_keep_picoseconds_on_unix_time(read, period, unit):
         for n, ps in enumerate(late_ps)
     ]
     del stamps[40]
-    record = read([f"{s * 10**12:.0f}" if unit else f"{s:.12f}" for s in stamps], unit=unit)
+    record = read([f"{s * 10**12:.0f}" if unit else f"{s:.12f}" for s in stamps])
     expected = (late_ps[0] - late_ps) * 1e-12
     expected[40] = np.nan
     assert (record.kind, record.tau0_s) == ("timestamp", float(period))
     np.testing.assert_allclose(record.phase_s, expected, atol=1e-15)
+
+
+def test_a_long_period_is_a_low_frequency(read):
+    record = read(["# period (seconds)", *(f"{1 + x:.12f} chA" for x in PHASE)])
+    assert record.frequency == pytest.approx(-PHASE, rel=1e-6)
 
 
 def test_two_ticc_channels(read):
@@ -216,6 +222,9 @@ def test_ten_readings_to_each_time_stamp(read):
         (["phase", *rows("{ns}")], {}, "--unit ns"),
         (rows("{s} {ns} {x}"), {}, "--column 2"),
         (rows("{s} {x}"), {"column": "7"}, "--column 7 is not one of"),
+        ([f"{2e-6 * n:.3e} {ns}" for n, ns in enumerate(NS)], {"kind": "phase"}, "--column 1"),
+        (["time,phase", *rows("{s},{x}")], {"tau0_s": 20}, "steps by 10 s"),
+        ([n * 10**9 + int(ns) for n, ns in enumerate(NS)], {}, "--unit ns"),
         (["freq_hz", *rows("{x}")], {}, "--nominal"),
         (["time,phase", *rows("{s},{x}")], {"tau0_s": 3}, "steps by 10 s"),
         (["time,phase", *rows("{s},{x}"), *rows("{s},1{x}")], {}, "line 122: time goes back"),

@@ -23,6 +23,10 @@ def find_slots(request: Request, samples: Samples) -> tuple[Integers, float]:
     _put_in_order(request, samples)
     time_s = samples.time_s - samples.time_s[0]
     own_step_s = _step(time_s, samples.time_resolution_s)
+    even = np.mean(np.abs(np.diff(time_s) / own_step_s - 1) < 0.2) > 0.7
+    if samples.kind == "phase":
+        while slower_s := _slower_poll(time_s, own_step_s):
+            own_step_s, even = slower_s, False
     tau0_s = request.tau0_s or own_step_s
     if samples.tau0_s and not request.tau0_s and abs(samples.tau0_s / own_step_s - 1) < 0.02:
         tau0_s = samples.tau0_s
@@ -31,7 +35,7 @@ def find_slots(request: Request, samples: Samples) -> tuple[Integers, float]:
     steps = np.diff(slots)
     thinned = tau0_s > 1.4 * own_step_s
     if (tau0_s < own_step_s / 1.4 and np.mean(steps == 1) < 0.2) or (
-        thinned and samples.kind == "frequency"
+        thinned and (even or samples.kind == "frequency")
     ):
         raise request.error(f"the time column steps by {own_step_s:g} s; correct or drop --tau0")
     error = np.abs(time_s / tau0_s - slots)
@@ -100,6 +104,15 @@ def _step(time_s: Floats, resolution_s: float) -> float:
     single = steps[np.abs(steps / step - 1) < 0.45]
     runs = len(steps) - len(single) + 1
     return _tidy(float(single.mean()), 3 * runs**0.5 * float(single.std() / single.sum()))
+
+
+def _slower_poll(time_s: Floats, step_s: float) -> float | None:
+    """NTP lengthens its poll as it settles. The grid follows where most of the time is spent."""
+    steps = np.diff(time_s)
+    slow = steps[1:][(steps[1:] > 1.6 * step_s) & (np.abs(np.diff(steps)) < 0.1 * steps[1:])]
+    if len(slow) < 10 or slow.sum() < time_s[-1] / 2:
+        return None
+    return _tidy(float(np.median(slow)), 0.01)
 
 
 def _tidy(step_s: float, uncertainty: float) -> float:

@@ -1,4 +1,4 @@
-"""The logs of ntpd, chrony and linuxptp, with every offset turned to local minus reference."""
+"""The logs of ntpd, chrony, linuxptp and ppstest, with offsets as local minus reference."""
 
 import math
 import re
@@ -84,10 +84,17 @@ def _linuxptp(found: re.Match[str]) -> Offset:
     return Offset(float(uptime), float(offset_ns) / 1e9, delay_s, source, program.lower(), settled)
 
 
+def _ppstest(found: re.Match[str]) -> Offset:
+    early = int(found[3]) >= 500_000_000
+    phase_s = (int(found[3]) - early * 10**9) / 1e9
+    return Offset(int(found[2]) + early, phase_s, None, found[1], "ppstest")
+
+
 _FORMATS: list[tuple[re.Pattern[str], Callable[[re.Match[str]], Offset | None]]] = [
     (_pattern(rf"{_NTPD}({_REAL}) {_REAL} {_REAL} {_REAL} \d\d?\s*$"), _loopstats),
     (_pattern(rf"{_NTPD}(\S+) [0-9a-f]{{1,4}} ({_REAL}) ({_REAL}) {_REAL} {_REAL}"), _peerstats),
     (_pattern(rf"{_NTPD}(\S+) \S+ {_STAMP} {_STAMP} {_STAMP} (\d{{10}}\.\d{{9}})"), _rawstats),
+    (_pattern(r"source (\d+) - assert (\d{1,10})\.(\d{9}),"), _ppstest),
     # Only packets that passed the validity tests of RFC 5905.
     (
         _pattern(rf"{_CHRONY}[N+-] \d+ 111 111 [01]+ \S+ \S+ \S+ ({_REAL}) ({_REAL}) \S"),
@@ -147,7 +154,7 @@ def read_network(request: Request, blocks: Iterable[str]) -> Samples:
     origin = f" from {source}" if source not in ("", log_format) else ""
     notes = [f"Offsets{origin} in a log of {log_format}, as local minus reference."]
     samples = Samples(phase_s, "phase", notes, time_s, lines=lines.astype(np.int32))
-    samples.unix_time = log_format.startswith(("ntpd", "chrony"))
+    samples.unix_time = log_format.startswith(("ntpd", "chrony", "ppstest"))
     samples.time_resolution_s = float(log_format.startswith("chrony"))
     samples.in_loop = log_format in ("ntpd loopstats", "chrony tracking") or not samples.unix_time
     samples.steered = samples.in_loop

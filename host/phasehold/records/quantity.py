@@ -1,7 +1,7 @@
 """What a column of numbers measures, and in what unit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,11 @@ def identify(request: Request, table: Table, column: Column, sample: list[str]) 
     # A reading's own unit has been applied to it already.
     unit = (cells.UNITS[suffix][0] or "fractional") if suffix else request.unit
     unit = unit or labels.unit_in_name(column.name)
+    if not (unit or request.kind == "phase") and _is_steady(values) and _says_period(table):
+        unit, request = "s", replace(request, kind="frequency")
     kind, evidence = _kind(request, table, column, values, unit)
+    if kind == "timestamp" and not unit:
+        unit = labels.unit_in_prose(table.preamble, ("s",)) or _timestamp_unit(request, values)
     dimensions = ("Hz", "") if kind == "frequency" else ("s",)
     if unit is None and not (kind == "frequency" and _is_steady(values)):
         unit = labels.unit_in_prose(table.preamble, dimensions)
@@ -45,7 +49,9 @@ def identify(request: Request, table: Table, column: Column, sample: list[str]) 
         return _frequency(request, values, evidence, unit, dimension, scale)
     if dimension not in (None, "s"):
         raise request.error(f"{kind} cannot be in {unit}; correct --kind or --unit")
-    if unit is None and kind == "phase" and not request.kind and _jitter(values) > 0.05:
+    if unit is None and kind == "phase" and _jitter(values) > 0.05:
+        if request.kind:
+            return Quantity(kind, evidence, "s (assumed, but the values are large: see --unit)")
         raise request.error(
             f"{column} moves by about {_jitter(values):.2g} a reading, too much for seconds; "
             "give its unit, as in --unit ns"
@@ -101,6 +107,26 @@ def _kind(
     )
 
 
+def _says_period(table: Table) -> bool:
+    """As a TICC does above its readings."""
+    return bool(table.preamble) and labels.words(table.preamble[-1])[:1] == ["period"]
+
+
+def _timestamp_unit(request: Request, values: Floats) -> str | None:
+    level, step = np.median(values), np.median(np.diff(values)) if len(values) > 1 else 0
+    for unit in ("ms", "us", "ns", "ps"):
+        scale = 10.0 ** cells.UNITS[unit][1]
+        if 5e8 < level * scale < 4.2e9 or (
+            request.tau0_s and 0.9 < step * scale / request.tau0_s < 1.1
+        ):
+            return unit
+    if step > 9e5:
+        raise request.error(
+            f"the timestamps are {step:.3g} apart; give their unit, as in --unit ns"
+        )
+    return None
+
+
 def _scale(request: Request, unit: str | None) -> tuple[str | None, float]:
     if unit is None:
         return None, 1.0
@@ -123,7 +149,7 @@ def _frequency(
     scale: float,
 ) -> Quantity:
     level = float(np.median(values))
-    steady = _is_steady(values) and level > 0
+    steady = _is_steady(values, 0.01) and level > 0
     nominal_hz = request.nominal_hz
     if dimension == "s":
         if not steady:

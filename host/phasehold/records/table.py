@@ -137,6 +137,11 @@ class Table:
         if span := self._date_span(classes):
             spans[span[0] : span[1]] = [span]
         names = self._names(spans)
+        if [name.lower() for name in names] == [
+            "x",
+            "y",
+        ]:  # A plot's axes, not phase and frequency.
+            names = ["", ""]
         columns = []
         for number, (start, stop) in enumerate(spans, 1):
             parts = cells.number_parts(self.sample[0][start])

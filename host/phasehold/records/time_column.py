@@ -66,7 +66,13 @@ def find_time(table: Table, values: Column | None, tau0_s: float | None) -> Time
     if not table.preamble or not table.preamble[-1].startswith("#"):
         unnamed = [c for c in unnamed if labels.kind_in_name(c.name) in (None, "timestamp")]
     column = next(iter([c for c in named if c in ordered] + named[:1] + unnamed), None)
-    return _interpret(table, column, tau0_s) if column else None
+    time = _interpret(table, column, tau0_s) if column else None
+    if time and not (values or tau0_s or time.unit_s != 1 or time.column in named):
+        # So slow a rise may as well be a drifting clock's readings.
+        steps = np.abs(np.diff(table.values(time.column)))
+        if time.unix_epoch is None and np.nanmedian(steps) < 0.009:
+            return None
+    return time
 
 
 def _is_ordered(values: Floats) -> bool:
@@ -117,7 +123,7 @@ def _interpret(table: Table, column: Column, tau0_s: float | None) -> TimeColumn
             return found(f"Unix time in {name}", unit_s, 0.0)
     if named_unit_s:
         return found("time", named_unit_s)
-    if labels.is_index(column.name) or (step == 1 and not labels.is_time(column.name)):
+    if labels.is_index(column.name) or (step == 1 and (tau0_s or not labels.is_time(column.name))):
         return TimeColumn(column, "a count of readings", None)
     if tau0_s and step and not in_seconds:
         units = {"ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
