@@ -111,9 +111,15 @@ def to_exact(cells: Sequence[str], decimal_comma: bool, power: int = 0) -> Float
 
 
 def _pointed(cells: Sequence[str], decimal_comma: bool) -> Sequence[str]:
-    if not decimal_comma or not cells:
+    """The usual departures from Python's spelling, undone for a whole block at once."""
+    with_units = bool(cells) and cells[0].endswith(("s", "Hz"))
+    if not cells or not (decimal_comma or with_units):
         return cells
-    return "\n".join(cells).translate(_SWAP).split("\n")
+    text = "\n".join(cells) + "\n"
+    for unit in sorted(UNITS, key=len, reverse=True) if with_units else ():
+        for ending in (f" {unit}\n", f"{unit}\n"):
+            text = text.replace(ending, f"e{UNITS[unit][1]}\n")
+    return (text.translate(_SWAP) if decimal_comma else text).split("\n")[:-1]
 
 
 def _to_float(cell: str, decimal_comma: bool) -> float:
