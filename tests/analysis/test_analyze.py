@@ -4,6 +4,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from phasehold.config import load_config
 from phasehold.records.own import format_own
 from phasehold.records.reader import read_record
 from phasehold.report.decimation import extremes
@@ -66,6 +67,14 @@ def test_the_printed_fit_is_a_configuration(tmp_path):
     assert 2.5e-12 < floor < 6e-12  # Stable32 shows 5e-12.
     (tmp_path / "fit.toml").write_text(lines + "[dac]\nbits = 16\ngain = 3e-12\n")
     assert run_cli("design", tmp_path / "fit.toml").exit_code == 0
+
+
+def test_the_wander_of_gps_becomes_a_tdev_line(tmp_path):
+    text = run_cli("analyze", recording("clocks/gps_1pps_phase.txt.gz"), "--stop", 30_000).stdout
+    lines = text[text.index("# Fitted") :]
+    assert all(2e-9 < tdev < 3.6e-9 for _, tdev in tomllib.loads(lines)["reference"]["tdev"])
+    (tmp_path / "fit.toml").write_text(lines + "[dac]\nbits = 16\ngain = 3e-12\n")
+    assert load_config(tmp_path / "fit.toml").reference.tdev
 
 
 def test_a_failed_mask_exits_1(tmp_path):

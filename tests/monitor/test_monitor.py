@@ -16,7 +16,9 @@ from phasehold.device.virtual import VirtualBoard
 from phasehold.monitor.history import History
 from phasehold.monitor.server import serving
 from phasehold.monitor.sources import LogTail
+from phasehold.records.reader import read_record
 from tests.browser import drag_across, open_page
+from tests.ntp.servers import ScriptedServer
 from tests.support import run_cli
 
 HEADER = (
@@ -138,14 +140,17 @@ def test_the_server_is_on_loopback_and_answers_only_its_own_routes_and_names():
         assert get(address, "/view?start=nan")[0] == 400
 
 
-def test_an_ntp_log_is_shown(tmp_path):
-    lines = "".join(f"{1.7e9 + 32.01 * n},{(-1) ** n * 1e-3},0.02\n" for n in range(40))
-    (tmp_path / "ntp.csv").write_text("# phasehold ntp 1\ntime_s,phase_s,delay_s\n" + lines)
-    with monitoring(tmp_path / "ntp.csv") as address:
-        view = json.loads(get(address, "/view")[1])
-    assert view["facts"] == [["Phase", "-1 ms"], ["Round trip", "20 ms"]]
-    assert [trace["name"] for trace in view["series"]["data"]] == ["phase", "round trip"]
+def test_an_ntp_log_is_shown_and_analysed(tmp_path):
+    path = tmp_path / "ntp.csv"
+    with ScriptedServer(ahead_s=2.5) as server:
+        assert (
+            run_cli("ntp", server.address, "--poll", 0.02, "--count", 60, "-o", path).exit_code == 0
+        )
+    with monitoring(path) as address:
+        view = json.loads(get(address, "/view?start=0")[1])
+    assert {"phase", "gated", "round trip"} < {trace["name"] for trace in view["series"]["data"]}
     assert view["adev"]
+    assert np.nanmedian(read_record(path).phase_s) == pytest.approx(-2.5, abs=0.05)
 
 
 def test_refusals(tmp_path):

@@ -86,7 +86,6 @@ def configuration_lines(analysis: Analysis) -> str:
     if fit is None:
         return f"# No noise fit: that needs {FEWEST_POINTS} or more noisy readings with few gaps."
     drift = Estimate(fit.drift_per_s.value * _DAY_S, fit.drift_per_s.sigma * _DAY_S)
-    flicker = fit.flicker_phase_s
     lines = ["# Fitted noise of the two clocks and the counter together, ± one sigma."]
     if fit.misfit > 2:
         lines.append("# Power laws fit this record poorly, so the uncertainties are widened.")
@@ -94,7 +93,7 @@ def configuration_lines(analysis: Analysis) -> str:
         "[reference]",
         f"interval_s = {float(fit.tau0_s)!r}",
         _setting("noise_s", fit.white_phase_s, "white phase noise"),
-        f"# Flicker phase noise: a TDEV of {flicker.value:.3g} s ± {flicker.sigma:.2g}",
+        _wander(fit),
         "",
         "[oscillator]",
         _setting("h0", fit.h0, "white frequency noise"),
@@ -107,6 +106,19 @@ def configuration_lines(analysis: Analysis) -> str:
     else:
         lines.append(f"# The drift is not resolved: {drift.value:+.2g} ± {drift.sigma:.2g} a day.")
     return "\n".join(lines)
+
+
+def _wander(fit: NoiseFit) -> str:
+    """Flicker phase noise is configured as a time deviation, with the white noise in it."""
+    white, flicker = fit.white_phase_s.value, fit.flicker_phase_s
+    level = f"{flicker.value:.2g} ± {flicker.sigma:.2g} s"
+    if flicker.value <= 2 * flicker.sigma:
+        return f"# Flicker phase noise is not resolved: a TDEV of {level}."
+    points = (
+        f"[{m * fit.tau0_s:.9g}, {math.hypot(white / m**0.5, flicker.value):.2e}]"
+        for m in (1, 10, 100, 1000)
+    )
+    return f"tdev = [{', '.join(points)}]  # flicker phase noise, {level}"
 
 
 def _setting(key: str, estimate: Estimate, meaning: str) -> str:

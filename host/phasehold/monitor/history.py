@@ -18,6 +18,9 @@ SERIES = (
     "error_bound_s",
     "holdover_bound_s",
     "delay_s",
+    "gated_s",
+    "savgol_model_s",
+    "savgol_running_s",
 )
 _KEPT = ("time_s", "state", *SERIES)
 _TIME_COLUMNS = ("uptime_s", "time_s", "utc")

@@ -17,13 +17,17 @@ from phasehold.units import format_duration, format_seconds
 _CURVE_POINTS = 2000
 _PANELS = (
     ("Phase", "s", {"phase_s": "phase"}),
+    (
+        "Corrected",
+        "s",
+        {name: name[:-2] for name in ("gated_s", "savgol_model_s", "savgol_running_s")},
+    ),
     ("Frequency", "", {"frequency": "frequency"}),
     ("DAC", "code", {"dac": "DAC"}),
     ("Temp.", "°C", {"temperature_c": "temperature"}),
     ("Delay", "s", {"delay_s": "round trip"}),
     ("Bound", "s", {"error_bound_s": "error bound", "holdover_bound_s": "holdover bound, 24 h"}),
 )
-_COLOURS = ("#0072b2", "#6a51a3", "#555555", "#d55e00", "#009e73", "#56b4e9", "#cc79a7")
 
 
 def _yes(flag: float) -> str:
@@ -93,12 +97,11 @@ def _series(window: Window) -> figures.Figure | None:
     breaks = np.flatnonzero(steps > 4 * period_s) + 1
     breaks = np.repeat(breaks, 1 + (steps[breaks - 1] / steps.mean()).astype(int))
     time_s = np.insert(time_s, breaks, time_s[breaks - 1] + period_s)
-    colours = iter(_COLOURS)
     panels = []
     for title, unit, names in _PANELS:
         curves = [
-            Curve(label, time_s, np.insert(window.columns[name], breaks, np.nan), colour=colour)
-            for (name, label), colour in zip(names.items(), colours, strict=False)
+            Curve(label, time_s, np.insert(window.columns[name], breaks, np.nan))
+            for name, label in names.items()
             if np.isfinite(window.columns[name]).any() or name == "phase_s"
         ]
         if curves:
