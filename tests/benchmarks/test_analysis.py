@@ -9,7 +9,6 @@ import sys
 import numpy as np
 import pytest
 
-from phasehold.records.record import LIMIT_POINTS
 from tests.statistics.test_noise_fit import scores
 
 pytestmark = [pytest.mark.bench, pytest.mark.skipif(sys.platform != "linux", reason="uses wait4")]
@@ -105,12 +104,14 @@ def test_a_month_of_our_own_log(tmp_path):
     assert (seconds <= 30, megabytes <= 1000, size < 10) == (True, True, True)
 
 
-@pytest.mark.parametrize("line", [b"1\n", b"11"])
+@pytest.mark.parametrize(
+    "line", [b"1\n", b"1", b"1" * 999 + b"\n"], ids=["short", "endless", "long"]
+)
 def test_refusal_past_the_limit_is_quick(tmp_path, line):
     path = tmp_path / "huge.gz"
-    path.write_bytes(gzip.compress(line * LIMIT_POINTS, 1) * 100)
+    path.write_bytes(gzip.compress(line * (10**7 // len(line))) * 2000)
     seconds, megabytes, output = analyze(path, status=2)
-    print(f"\n6.4 GB compressed, refused in {seconds:.1f} s, {megabytes:.0f} MB")
+    print(f"\n20 GB compressed, refused in {seconds:.1f} s, {megabytes:.0f} MB")
     assert "limit" in output
     assert seconds < 3
 

@@ -59,6 +59,17 @@ def test_gaps_are_skipped_not_closed_up(name):
     assert (found.terms < expected.terms).all()
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_the_size_of_the_pieces_changes_nothing(name, monkeypatch):
+    frequency = np.random.default_rng(7).normal(size=1000)
+    frequency[[5, 400, 401, 402, 990]] = np.nan
+    phase, bridged = integrate(frequency, 1.0)
+    whole = getattr(deviations, name)(phase, 1.0, None, bridged)
+    monkeypatch.setattr(deviations, "_PIECE", 37)
+    pieced = getattr(deviations, name)(phase, 1.0, None, bridged)
+    np.testing.assert_allclose([pieced.value, pieced.terms], [whole.value, whole.terms], 1e-10)
+
+
 def test_mtie_with_gaps_equals_a_direct_search():
     rng = np.random.default_rng(3)
     phase = np.cumsum(rng.normal(size=300))

@@ -21,7 +21,15 @@ VERSION = 1
 WORD_COLUMNS = ("state", "fault", "event", "gnss_utc")
 _SIGNATURE = re.compile(r'^"?# ?phasehold ([a-z-]+) (\d{1,6})\b', re.IGNORECASE | re.MULTILINE)
 _TIME_COLUMNS = ("uptime_s", "time_s", "utc")
-_SHOWN_COLUMNS = ("state", "dac", "temperature_c", "error_bound_s", "delay_s")
+_KEPT_COLUMNS = (
+    "state",
+    "dac",
+    "temperature_c",
+    "error_bound_s",
+    "delay_s",
+    "phase_step_s",
+    "event",
+)
 _OPEN_LOOP_KINDS = ("common-view", "ntp", "track")
 
 
@@ -72,13 +80,13 @@ def read_own_samples(request: Request, table: Table, kind: str) -> Samples:
     if not name.endswith("_s") or not set(_TIME_COLUMNS) & set(present):
         return read_plain(request, table)
     request.refuse_options(f"{name} of a phasehold {kind}", "kind", "unit", "nominal_hz", "source")
-    log = _read(table, kind, VERSION, (name, *_TIME_COLUMNS, *_SHOWN_COLUMNS))
+    log = _read(table, kind, VERSION, (name, *_TIME_COLUMNS, *_KEPT_COLUMNS))
     notes = [f"A phasehold {kind} file; the phase is {name}.", *table.notes]
     samples = Samples(log.numbers[name], "phase", notes, lines=log.lines)
     steering = "state" not in log.words or not set(log.words["state"]) <= {"manual", "warmup"}
     samples.steered = steering and kind not in _OPEN_LOOP_KINDS
     samples.in_loop = samples.steered and name != "true_phase_s"
-    samples.columns = {n: v for n, v in (log.numbers | log.words).items() if n in _SHOWN_COLUMNS}
+    samples.columns = {n: v for n, v in (log.numbers | log.words).items() if n in _KEPT_COLUMNS}
     stated = cells.to_floats([log.settings.get("interval_s", "").replace(",", ".")])[0]
     samples.tau0_s = float(stated) if 0 < stated < np.inf else None
     _set_times(log, samples)

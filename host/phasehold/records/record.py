@@ -11,7 +11,7 @@ from phasehold.arrays import Flags, Floats
 from phasehold.errors import InputError
 
 KINDS = ("phase", "frequency", "timestamp")
-LIMIT_BYTES = 4 << 30
+LIMIT_BYTES = 8 << 30
 LIMIT_POINTS = 32_000_000
 
 

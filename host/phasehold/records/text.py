@@ -13,6 +13,7 @@ from typing import Any
 from phasehold.errors import InputError
 
 _BLOCK_BYTES = 1 << 20
+_FAIR_SAMPLE_BYTES = 128 << 20
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -92,7 +93,8 @@ def _check_size(path: Path, size: int, limit_bytes: int) -> None:
 def _raw_blocks(path: Path, limit_bytes: int) -> Iterator[bytes]:
     try:
         with path.open("rb") as file:
-            _check_size(path, path.stat().st_size, limit_bytes)
+            stored = path.stat().st_size
+            _check_size(path, stored, limit_bytes)
             magic = file.peek(8)
             openers = (opener for key, opener in _DECOMPRESSORS.items() if magic.startswith(key))
             stream = next(openers, lambda plain: plain)(file)
@@ -100,6 +102,9 @@ def _raw_blocks(path: Path, limit_bytes: int) -> Iterator[bytes]:
             while block := stream.read(_BLOCK_BYTES):
                 size += len(block)
                 _check_size(path, size, limit_bytes)
+                if stored and size > _FAIR_SAMPLE_BYTES:
+                    # Decompressing up to the limit is slow; the ratio so far foretells the size.
+                    _check_size(path, int(0.8 * size * stored / file.tell()), limit_bytes)
                 yield block
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         if isinstance(error, OSError) and error.strerror:

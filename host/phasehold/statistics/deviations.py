@@ -8,8 +8,9 @@ A term that needs a missing point is left out. `bridged` flags the intervals ove
 is only an estimate, because a frequency reading was missing there.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,11 @@ from phasehold.arrays import Flags, Floats, Integers
 # A term is kept while at most this share of its span is bridged.
 BRIDGED_SHARE = 0.02
 
+# Terms are made in pieces that fit the processor's cache, several times faster than whole arrays.
+_PIECE = 1 << 15
+
 Factors = Iterable[int] | None
+_Terms = Callable[[int], Iterable[Floats]]
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,9 @@ def adev(
     """Allan deviation from terms that do not overlap."""
     trusted = _Trust(bridged)
 
-    def terms(m: int) -> Floats:
-        return trusted(difference(phase_s[::m], 1, 2), 2 * m, stride=m)
+    def terms(m: int) -> Iterator[Floats]:
+        for start, piece in _pieces(phase_s[::m], 1, 2):
+            yield trusted(piece, start * m, 2 * m, stride=m)
 
     return _rms(terms, len(phase_s), tau0_s, factors, lambda tau: 2**0.5 * tau)
 
@@ -98,18 +104,22 @@ def totdev(
     phase_s: Floats, tau0_s: float, factors: Factors = None, bridged: Flags | None = None
 ) -> Deviation:
     """Total deviation: the record is extended by odd reflection about both ends."""
-    present = np.flatnonzero(np.isfinite(phase_s))
-    first, last = (present[0], present[-1]) if len(present) else (0, -1)
-    phase = phase_s[first : last + 1]
+    present = np.isfinite(phase_s)
+    if present.sum() < 3:
+        return _table([])
+    first, last = int(present.argmax()), len(present) - 1 - int(present[::-1].argmax())
+    points = last + 1 - first
+    margin = points // 2
+    extended = np.pad(phase_s[first : last + 1], margin, mode="reflect", reflect_type="odd")
+    trusted = _Trust(None if bridged is None else np.pad(bridged[first:last], margin, "symmetric"))
 
-    def terms(m: int) -> Floats:
-        if 2 * m >= len(phase):
-            return np.empty(0)
-        extended = np.pad(phase, m - 1, mode="reflect", reflect_type="odd")
-        flags = None if bridged is None else np.pad(bridged[first:last], m - 1, mode="symmetric")
-        return _Trust(flags)(difference(extended, m, 2), 2 * m)
+    def terms(m: int) -> Iterator[Floats]:
+        if 2 * m < points:
+            unused = margin - (m - 1)
+            for start, piece in _pieces(extended[unused:-unused], m, 2):
+                yield trusted(piece, unused + start, 2 * m)
 
-    return _rms(terms, len(phase), tau0_s, factors, lambda tau: 2**0.5 * tau)
+    return _rms(terms, points, tau0_s, factors, lambda tau: 2**0.5 * tau)
 
 
 def mtie(
@@ -120,21 +130,25 @@ def mtie(
     Extremes over windows of `width` points double up, and any window is two of those overlapped.
     """
     trusted = _Trust(bridged)
-    high = low = phase_s
+    high, low = phase_s.copy(), phase_s.copy()
     width = 1
     rows = []
     for m in sorted(octaves(len(phase_s) - 1) if factors is None else factors):
         if m >= len(phase_s):
             break
         while 2 * width <= m:
-            high, low = np.fmax(high[width:], high[:-width]), np.fmin(low[width:], low[:-width])
+            for here, ahead in _slices(len(phase_s) - 2 * width + 1, width):
+                high[here] = np.fmax(high[here], high[ahead])
+                low[here] = np.fmin(low[here], low[ahead])
             width *= 2
-        rest = m + 1 - width
-        spread = np.fmax(high[rest:], high[:-rest])
-        spread -= np.fmin(low[rest:], low[:-rest])
-        spread = trusted(spread, m)
-        if count := np.count_nonzero(np.isfinite(spread)):
-            rows.append((m * tau0_s, float(np.nanmax(spread)), int(count)))
+        widest, count = np.nan, 0
+        for here, ahead in _slices(len(phase_s) - m, m + 1 - width):
+            spread = np.fmax(high[here], high[ahead]) - np.fmin(low[here], low[ahead])
+            spread = trusted(spread, here.start, m)
+            widest = np.fmax(widest, np.fmax.reduce(spread))
+            count += int(np.count_nonzero(np.isfinite(spread)))
+        if count:
+            rows.append((m * tau0_s, float(widest), count))
     return _table(rows)
 
 
@@ -150,43 +164,58 @@ class _Trust:
     def __init__(self, bridged: Flags | None) -> None:
         self._count = None if bridged is None else np.concatenate(([0], np.cumsum(bridged)))
 
-    def __call__(self, terms: Floats, span: int, stride: int = 1) -> Floats:
-        if self._count is not None and len(terms):
-            terms[difference(self._count, span, 1)[::stride] > BRIDGED_SHARE * span] = np.nan
+    def __call__(self, terms: Floats, start: int, span: int, stride: int = 1) -> Floats:
+        if self._count is not None:
+            before, after = (self._count[at::stride][: len(terms)] for at in (start, start + span))
+            terms[after - before > BRIDGED_SHARE * span] = np.nan
         return terms
 
 
-def _differences(phase_s: Floats, order: int, bridged: Flags | None) -> Callable[[int], Floats]:
+def _slices(count: int, lag: int, order: int = 1) -> Iterator[list[slice]]:
+    """Pieces of `range(count)`, each followed by `order` copies shifted by multiples of `lag`."""
+    for start in range(0, count, _PIECE):
+        stop = min(start + _PIECE, count)
+        yield [slice(start + shift * lag, stop + shift * lag) for shift in range(order + 1)]
+
+
+def _pieces(values: Floats, lag: int, order: int) -> Iterator[tuple[int, Floats]]:
+    """`difference` in pieces, each with the index of its first term."""
+    for slices in _slices(len(values) - order * lag, lag, order):
+        parts = [values[part] for part in slices]
+        while len(parts) > 1:
+            parts = [later - earlier for earlier, later in pairwise(parts)]
+        yield slices[0].start, parts[0]
+
+
+def _differences(phase_s: Floats, order: int, bridged: Flags | None) -> _Terms:
     trusted = _Trust(bridged)
-    return lambda m: trusted(difference(phase_s, m, order), order * m)
+    return lambda m: (trusted(piece, at, order * m) for at, piece in _pieces(phase_s, m, order))
 
 
-def _averaged_differences(
-    phase_s: Floats, order: int, bridged: Flags | None
-) -> Callable[[int], Floats]:
+def _averaged_differences(phase_s: Floats, order: int, bridged: Flags | None) -> _Terms:
+    """Moving averages of m differences, from running sums of them and of how many are present."""
     trusted = _Trust(bridged)
-    gaps = bool(np.isnan(phase_s).any())
+    sums = np.zeros(len(phase_s) + 1)
+    counts = np.zeros_like(sums) if np.isnan(phase_s).any() else None
 
-    def terms(m: int) -> Floats:
-        single = difference(phase_s, m, order)
-        if not gaps:
-            return trusted(_moving_sum(single, m) / m, (order + 1) * m - 1)
-        present = np.isfinite(single)
-        count = _moving_sum(present, m)
-        count[count < 0.8 * m] = np.nan
-        return trusted(_moving_sum(np.where(present, single, 0.0), m) / count, (order + 1) * m - 1)
+    def terms(m: int) -> Iterator[Floats]:
+        for start, piece in _pieces(phase_s, m, order):
+            part = slice(start + 1, start + 1 + len(piece))
+            if counts is not None:
+                missing = np.isnan(piece)
+                piece[missing] = 0
+                counts[part] = counts[start] + np.cumsum(~missing)
+            sums[part] = sums[start] + np.cumsum(piece)
+        for here, ahead in _slices(len(phase_s) - (order + 1) * m + 1, m):
+            count = m if counts is None else counts[ahead] - counts[here]
+            means = (sums[ahead] - sums[here]) / np.where(count < 0.8 * m, np.nan, count)
+            yield trusted(means, here.start, (order + 1) * m - 1)
 
     return terms
 
 
-def _moving_sum(values: Floats | Flags, width: int) -> Floats:
-    total = np.zeros(len(values) + 1)
-    np.cumsum(values, out=total[1:])
-    return difference(total, width, 1)
-
-
 def _rms(
-    terms_at: Callable[[int], Floats],
+    terms_at: _Terms,
     points: int,
     tau0_s: float,
     factors: Factors,
@@ -194,15 +223,15 @@ def _rms(
 ) -> Deviation:
     rows = []
     for m in octaves(points - 1) if factors is None else factors:
-        terms = terms_at(int(m))
-        squares = float(np.einsum("i,i", terms, terms))
-        if np.isnan(squares):
-            terms = terms[np.isfinite(terms)]
+        total, count = 0.0, 0
+        for terms in terms_at(int(m)):
             squares = float(np.einsum("i,i", terms, terms))
-        if len(terms) >= (2 if factors is None else 1):
-            rows.append(
-                (m * tau0_s, (squares / len(terms)) ** 0.5 / divisor(m * tau0_s), len(terms))
-            )
+            if np.isnan(squares):
+                terms = terms[np.isfinite(terms)]
+                squares = float(np.einsum("i,i", terms, terms))
+            total, count = total + squares, count + len(terms)
+        if count >= (2 if factors is None else 1):
+            rows.append((m * tau0_s, (total / count) ** 0.5 / divisor(m * tau0_s), count))
     return _table(rows)
 
 
