@@ -44,9 +44,16 @@ def flash(image: Image, port: str | None, start: bool) -> Outcome:
     try:
         with open_prompt(port) as prompt:
             identity = prompt.identity()
-            _check_board(port, identity, image)
-            copied, backup = _install(port, prompt, image)
-            complaint = prompt.restart(b"\r*IDN?\r", b"phasehold,") if start else None
+            try:
+                _check_board(port, identity, image)
+                copied, backup = _install(port, prompt, image)
+            except InputError:  # Refused before any change, so a running clock carries on.
+                prompt.restart()
+                raise
+            complaint = None
+            if start:
+                prompt.restart()
+                complaint = prompt.ask(b"\r*IDN?\r", b"phasehold,")
     except NoPromptError as error:
         raise InputError(
             f"{port}: no MicroPython prompt answers. If this is the right port, reset the board "

@@ -1,5 +1,6 @@
 """The files that go on a board."""
 
+import functools
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -91,19 +92,24 @@ def image_of(document: dict[str, Any], model: BoardModel) -> Image:
     if model.cramped:
         sources = shorten(sources)
     modules = {
-        path.removesuffix(".py") + ".mpy": _compile(path, text, line_numbers=not model.cramped)
+        path.removesuffix(".py") + ".mpy": compile_module(
+            path, text, line_numbers=not model.cramped
+        )
         for path, text in sources.items()
     }
     main, files = main_source(), dict(modules)
     if model.cramped:
-        loader = _compile(f"{_LOADER}.py", read_source(f"{PACKAGE}/archive.py"), line_numbers=False)
+        loader = compile_module(
+            f"{_LOADER}.py", read_source(f"{PACKAGE}/archive.py"), line_numbers=False
+        )
         files = {f"{_LOADER}.mpy": loader, _ARCHIVE: archive.pack(modules)}
         main = f"import {_LOADER}\n{_LOADER}.mount({_ARCHIVE!r})\n{main}"
     files |= {DESIGN: encode(document).encode(), MAIN: main.encode()}
     return Image(model, files, modules)
 
 
-def _compile(path: str, text: str, line_numbers: bool) -> bytes:
+@functools.cache
+def compile_module(path: str, text: str, line_numbers: bool) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "source.py"), Path(folder, "output.mpy")
         source.write_text(text, encoding="utf-8")

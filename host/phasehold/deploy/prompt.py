@@ -1,6 +1,7 @@
 """A board at MicroPython's raw prompt, reached through mpremote."""
 
 import ast
+import base64
 import contextlib
 import io
 import re
@@ -87,7 +88,7 @@ class Prompt:
         self._run(f"_file = open({path!r}, 'wb')")
         for start in range(0, len(content), _CHUNK_BYTES):
             chunk = content[start : start + _CHUNK_BYTES]
-            self._run(f"_file.write(binascii.unhexlify({chunk.hex()!r}))")
+            self._run(f"_file.write(binascii.a2b_base64({base64.b64encode(chunk)!r}))")
             progress(len(chunk))
         self._run("_file.close()")
 
@@ -98,21 +99,25 @@ class Prompt:
     def sync(self) -> None:
         self._run("hasattr(os, 'sync') and os.sync()")
 
-    def restart(self, question: bytes, answer: bytes) -> str | None:
-        """Run main.py, and ask until it answers. Return None, or else what the board said."""
+    def restart(self) -> None:
+        """Leave the prompt and run main.py."""
         transport = self._transport
         transport.exit_raw_repl()
         transport.read_until(1, b">>> ", timeout_overall=_SLOW_S)
         transport.serial.write(b"\x04")  # A soft reset keeps the USB port, and so its name.
         transport.read_until(1, b"soft reboot\r\n", timeout_overall=_SLOW_S)
-        transport.serial.write(question)
-        transport.serial.timeout = 0.1
+
+    def ask(self, question: bytes, answer: bytes) -> str | None:
+        """After `restart`: None if the program gives the answer, or else what the board said."""
+        port = self._transport.serial
+        port.write(question)
+        port.timeout = 0.1
         heard, deadline = b"", time.monotonic() + _SLOW_S
         while answer not in heard:
             if b">>> " in heard or time.monotonic() > deadline:
                 said = re.split(r"MicroPython v|>>> ", heard.decode("ascii", "replace"))[0]
                 return " ".join(said.split())[-400:] or "nothing"
-            heard = heard[-2000:] + transport.serial.read(256)
+            heard = heard[-2000:] + port.read(256)
         return None
 
     def _run(self, code: str) -> bytes:

@@ -2,7 +2,7 @@
 
 The selection starts from main.py, the design's board port and each driver that it names, and
 follows imports. An import with a comment such as `# build: if gnss.baud` or
-`# build: if not board.fast` is followed only when that entry of the design says so.
+`# build: if not kernel, if not sine` is followed only when those entries of the design agree.
 """
 
 import ast
@@ -15,7 +15,7 @@ from phasehold import firmware_files
 
 PACKAGE = "phasehold_fw"
 _ROOT = firmware_files.PACKAGE.parent
-_CONDITION = re.compile(r"#\s*build: if (not )?([\w.]+)")
+_CONDITION = re.compile(r"\bif (not )?([\w.]+)")
 
 
 def main_source() -> str:
@@ -93,13 +93,14 @@ def _all_imports(text: str) -> list[tuple[str, str]]:
 
 
 def _holds(statement: str, document: dict[str, Any]) -> bool:
-    condition = _CONDITION.search(statement)
-    if not condition:
-        return True
-    entry: Any = document
-    for key in condition[2].split("."):
+    conditions = _CONDITION.findall(statement.partition("# build:")[2])
+    return all(bool(_entry(document, path)) != bool(negated) for negated, path in conditions)
+
+
+def _entry(entry: Any, path: str) -> Any:
+    for key in path.split("."):
         entry = entry.get(key) if isinstance(entry, dict) else None
-    return bool(entry) != bool(condition[1])
+    return entry
 
 
 def _is_for_type_checker(node: ast.stmt) -> bool:
