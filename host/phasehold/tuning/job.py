@@ -1,0 +1,112 @@
+"""From a configuration and a record to a better configuration."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from phasehold.analysis.cleaning import prepare
+from phasehold.config import Config
+from phasehold.config.load import parse_config
+from phasehold.designer.pipeline import Design, design
+from phasehold.designer.prediction import Prediction
+from phasehold.errors import InputError
+from phasehold.files import write_atomically
+from phasehold.records.reader import read_record
+from phasehold.records.text import read_text
+from phasehold.tuning.findings import Findings, fit_record
+from phasehold.tuning.open_loop import OpenLoop, open_loop
+from phasehold.tuning.rewrite import with_noise
+
+_LIMIT_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Source:
+    """A configuration, with the text that it came from."""
+
+    text: str
+    name: str
+    design: Design
+
+    @classmethod
+    def parse(cls, text: str, name: str) -> "Source":
+        config = parse_config(text, name)
+        try:
+            return cls(text, name, design(config))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+
+    @classmethod
+    def read(cls, path: Path) -> "Source":
+        return cls.parse(read_text(path, _LIMIT_BYTES), str(path))
+
+    @property
+    def config(self) -> Config:
+        return self.design.config
+
+
+@dataclass(frozen=True)
+class Tuning:
+    before: Source
+    after: Source
+    findings: Findings
+
+    def predictions(self) -> dict[str, Prediction]:
+        """The old gains and the new, both under the noise that was found."""
+        after = self.after.design
+        old = Prediction(after.noise, self.before.design.gains, after.config.dac)
+        return {"before": old, "after": after.prediction}
+
+
+def load_open_loop(
+    path: Path,
+    config: Config,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    **reading: Any,
+) -> OpenLoop:
+    """`reading` holds the options of `read_record`."""
+    reading |= {"default_kind": "phase", "default_tau0_s": config.reference.interval_s}
+    record = read_record(path, **reading)
+    if record.steered and not record.in_loop and not reading.get("column"):
+        # A simulation, read against true time. A real loop would only have its measurement.
+        reading["column"] = "phase_s"
+        record = read_record(path, **reading)
+    return open_loop(prepare(record, start_s or 0.0, stop_s, ()), config, path)
+
+
+def tune(source: Source, record: OpenLoop, path: Path) -> Tuning:
+    findings = fit_record(record, source.config, path)
+    after = Source.parse(with_noise(source.text, findings), f"{source.name} as fitted to {path}")
+    return Tuning(source, after, findings)
+
+
+def unused(path: Path) -> Path:
+    """`path`, or else the first of path-2, path-3 and so on that does not exist."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not each.exists())
+
+
+class Destination:
+    """Where the new configuration goes. A file that is already there is first copied aside."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: cannot write there; choose an existing folder")
+        self.path = path
+        self.backup: Path | None = None
+        self._written = False
+
+    def beside(self, ending: str) -> Path:
+        return self.path.with_name(self.path.stem + ending)
+
+    def write(self, text: str) -> None:
+        if not self._written and self.path.is_file() and self.path.stat().st_size:
+            self.backup = unused(self.beside(f"-before{self.path.suffix}"))
+            try:
+                write_atomically(self.backup, self.path.read_bytes())
+            except OSError as error:
+                raise InputError(f"{self.path}: cannot read: {error.strerror}") from error
+        write_atomically(self.path, text)
+        self._written = True

@@ -1,0 +1,157 @@
+"""A tuning as JSON, as text and as a page."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phasehold.arrays import Floats
+from phasehold.designer.noise import NoiseModel
+from phasehold.designer.spectrum import Grid
+from phasehold.designer.summary import warnings
+from phasehold.report import Curve, Page, Panel
+from phasehold.report.terminal import format_table
+from phasehold.statistics.deviations import tdev
+from phasehold.tuning.efc import Efc
+from phasehold.tuning.findings import Figure
+from phasehold.tuning.job import Tuning
+from phasehold.units import format_duration, format_seconds
+
+_FIGURE_HEADER = ["Figure", "Configured", "Now", "Within", "Origin"]
+_LOOP_HEADER = ["Predicted, with the noise found", "Before", "After"]
+
+
+def summarise(tuning: Tuning) -> dict[str, Any]:
+    findings = tuning.findings
+    loops = {}
+    for (name, prediction), source in zip(
+        tuning.predictions().items(), (tuning.before, tuning.after), strict=True
+    ):
+        loops[name] = {
+            "kalman_gain": source.design.kalman_gain,
+            "control_gain": source.design.control_gain,
+            "time_constant_s": source.design.gains.slowest_mode()[0],
+            "peak_ratio": prediction.peak_ratio(),
+            "time_error_s": prediction.time_error_s(),
+        }
+    found = findings.warnings + warnings(tuning.after.design)
+    return {
+        "duration_s": findings.duration_s,
+        "noise_s": asdict(findings.noise_s),
+        "reference_tdev": [asdict(figure) for figure in findings.reference_tdev],
+        "oscillator_adev": [asdict(figure) for figure in findings.oscillator_adev],
+        "ageing_per_day": asdict(findings.ageing_per_day),
+        **loops,
+        "warnings": found,
+    }
+
+
+def describe(tuning: Tuning, summary: dict[str, Any]) -> str:
+    return "\n\n".join(
+        [
+            " ".join(tuning.findings.notes),
+            format_table(_FIGURE_HEADER, _figure_rows(tuning)),
+            format_table(_LOOP_HEADER, _loop_rows(summary)),
+        ]
+    )
+
+
+def write_report(tuning: Tuning, summary: dict[str, Any], efc: Efc | None, path: Path) -> None:
+    findings = tuning.findings
+    page = Page("phasehold tuning", " ".join(findings.notes))
+    for message in summary["warnings"]:
+        page.note(f"{message[0].upper()}{message[1:]}.")
+    page.heading("Before and after")
+    page.table(_LOOP_HEADER, _loop_rows(summary))
+    _add_stability(page, tuning)
+    page.heading("What the record shows")
+    page.text(
+        "The record is the sum of the two noises. Each is measured where it is a good part of that "
+        "sum; elsewhere the configured shape is assumed, and scaled to fit."
+    )
+    _add_fit(page, tuning)
+    page.table(_FIGURE_HEADER, _figure_rows(tuning))
+    record = findings.record
+    time_s = findings.tau0_s * np.arange(len(record.phase_s))
+    curve = Curve("Record", time_s, np.where(record.real, record.phase_s, np.nan))
+    page.time_series([Panel("Open-loop phase, less a straight line", [curve], unit="s")])
+    if efc:
+        page.heading("EFC")
+        page.text(
+            f"On frequency at code {efc.code}, where the slope is {efc.gain:.4g} per code; "
+            f"{tuning.before.config.dac.gain:.4g} was configured. The predictions for the old "
+            "gains suppose the right slope."
+        )
+        curve = Curve("Measured", efc.survey_codes, 1e9 * efc.survey_frequencies, style="marked")
+        page.plot([curve], "DAC code", "Frequency error, ppb")
+    page.write(path)
+
+
+def _add_stability(page: Page, tuning: Tuning) -> None:
+    noise = tuning.after.design.noise
+    tau_s = noise.judged_taus()
+    curves = [
+        Curve("Oscillator", tau_s, noise.oscillator_adev(tau_s), style="dashed"),
+        Curve("Reference", tau_s, noise.reference_adev(tau_s), style="dashed"),
+    ]
+    for name, prediction in tuning.predictions().items():
+        curves.append(Curve(f"Output {name}", tau_s, prediction.adev(tau_s), style="line"))
+    page.deviations(curves, "Predicted ADEV")
+
+
+def _add_fit(page: Page, tuning: Tuning) -> None:
+    findings = tuning.findings
+    seen = tdev(np.where(findings.record.real, findings.record.phase_s, np.nan), findings.tau0_s)
+    oscillator, reference = _time_deviations(tuning.after.design.noise, seen.tau_s)
+    configured = np.hypot(*_time_deviations(tuning.before.design.noise, seen.tau_s))
+    curves = [
+        Curve("Oscillator", seen.tau_s, oscillator, style="dashed"),
+        Curve("Reference", seen.tau_s, reference, style="dashed"),
+        Curve("Sum as configured", seen.tau_s, configured, style="line"),
+        Curve("Sum as fitted", seen.tau_s, np.hypot(oscillator, reference), style="line"),
+        Curve("Record", seen.tau_s, seen.value, style="points"),
+    ]
+    page.deviations(curves, "TDEV, s")
+
+
+def _time_deviations(noise: NoiseModel, tau_s: Floats) -> tuple[Floats, Floats]:
+    """Of the oscillator, drift included, and of the reference."""
+    grid = Grid(1e-4 * noise.interval_s / tau_s[-1])
+    weights = grid.time_weights(tau_s, noise.interval_s) * grid.widths
+    drift = (noise.drift_per_s * tau_s**2) ** 2 / 6
+    return (
+        np.sqrt(weights @ noise.oscillator_psd(grid.cycles) + drift),
+        np.sqrt(weights @ noise.reference_psd(grid.cycles)),
+    )
+
+
+def _figure_rows(tuning: Tuning) -> list[list[str]]:
+    findings, before = tuning.findings, tuning.before.design
+    tau_s = np.array([figure.tau_s for figure in findings.oscillator_adev])
+
+    def row(name: str, old: float, figure: Figure, show: Callable[[float], str]) -> list[str]:
+        if figure.tau_s:
+            name += f" at {figure.tau_s:g} s"
+        return [name, show(old), show(figure.value), f"×{figure.doubt:.2f}", figure.origin]
+
+    fraction = "{:.2e}".format
+    tdevs = zip(_time_deviations(before.noise, tau_s)[1], findings.reference_tdev, strict=True)
+    adevs = zip(before.noise.oscillator.adev(tau_s), findings.oscillator_adev, strict=True)
+    ageing = before.config.oscillator.ageing_per_day
+    return [
+        row("White noise", before.config.reference.noise_s, findings.noise_s, format_seconds),
+        *(row("Reference TDEV", *pair, format_seconds) for pair in tdevs),
+        *(row("Oscillator ADEV", *pair, fraction) for pair in adevs),
+        row("Ageing per day", ageing, findings.ageing_per_day, fraction),
+    ]
+
+
+def _loop_rows(summary: dict[str, Any]) -> list[list[str]]:
+    loops = (summary["before"], summary["after"])
+    return [
+        ["Time constant", *(format_duration(loop["time_constant_s"]) for loop in loops)],
+        ["Peak ratio", *(f"{loop['peak_ratio']:.3g}" for loop in loops)],
+        ["Time error, rms", *(format_seconds(loop["time_error_s"]) for loop in loops)],
+    ]
