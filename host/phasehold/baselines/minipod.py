@@ -15,16 +15,19 @@ _AVERAGING = ((100, 0.02), (600, 0.01), (2400, 0.005), (math.inf, 0.0025))
 class MinipodServo(Servo):
     """Made for a small rubidium with a calibrated tuning curve, and one pulse a second.
 
-    `calibration` is the correction that the curve says puts the oscillator on frequency.
     `slowness` multiplies every reaction time.
     """
 
-    def __init__(self, actuator: Actuator, calibration: float = 0, slowness: float = 1) -> None:
+    def __init__(self, actuator: Actuator, slowness: float = 1) -> None:
         super().__init__(actuator)
-        self._calibration = self._equilibrium = self.correction = calibration
+        self._calibration = self._equilibrium = 0.0
         self._slowness = slowness
         self._window: list[float | None] = []
         self._good = self._bad = 0
+
+    def calibrate(self, correction: float) -> None:
+        """Say what puts the oscillator on frequency, as its calibration run would."""
+        self._calibration = self._equilibrium = self.correction = correction
 
     def coast(self) -> None:
         self._collect(None)

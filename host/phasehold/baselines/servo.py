@@ -1,7 +1,10 @@
 """The interface that every baseline shares with `phasehold.Loop`."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
+
+from phasehold.loop import Output
 
 
 class Actuator(NamedTuple):
@@ -10,13 +13,6 @@ class Actuator(NamedTuple):
     interval_s: float
     gain: float  # Fractional frequency per code.
     bits: int
-
-
-class Steering(NamedTuple):
-    dac: float
-    phase_step_s: float
-    state: str
-    error_bound_s: float = float("inf")  # No baseline states one.
 
 
 class Servo(ABC):
@@ -39,16 +35,23 @@ class Servo(ABC):
         """Pass an interval with no pulse."""
 
     def clamp(self, correction: float) -> float:
-        return min(max(correction, self._low), self._high)
+        if correction < self._low:
+            return self._low
+        return self._high if correction > self._high else correction
 
-    def step(self, phase_s: float | None, temperature_c: float | None = None) -> Steering:
+    def step(self, phase_s: float | None, temperature_c: float | None = None) -> Output:
+        """No baseline states an error bound, so it is infinite."""
+        code = self.advance(phase_s)
+        state = "holdover" if phase_s is None else "locked" if self.locked else "acquiring"
+        return Output(code, self.phase_step_s, state, math.inf)
+
+    def advance(self, phase_s: float | None) -> int:
+        """`step` without the packaging: returns the code."""
         self.phase_step_s = 0.0
         if phase_s is None:
             self.coast()
-            state = "holdover"
         else:
             self.sample(phase_s)
-            state = "locked" if self.locked else "acquiring"
-        code = round(self.clamp(self.correction) / self.actuator.gain)
-        self.correction = code * self.actuator.gain
-        return Steering(self._centre + code, self.phase_step_s, state)
+        offset = round(self.clamp(self.correction) / self.actuator.gain)
+        self.correction = offset * self.actuator.gain
+        return self._centre + offset
