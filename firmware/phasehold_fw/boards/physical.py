@@ -1,7 +1,7 @@
 """What every real board shares: DAC, sensor, interpolator, watchdog, LED and serial ports.
 
 A port adds `poll` and `step_phase`. Its `poll` calls `service` on every pass, sleeps for at most
-`nap_ms`, and hands each interval's phase to `refine`.
+`nap_ms`, and passes each interval's reading through `deliver`.
 """
 
 from time import ticks_add, ticks_diff, ticks_ms
@@ -9,7 +9,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 from machine import UART, Pin, mem32
 from micropython import const
 
-from phasehold_fw.boards.base import Board
+from phasehold_fw.boards.base import Board, Reading
 from phasehold_fw.boards.dither import Dither
 from phasehold_fw.core.discipline import Discipline
 from phasehold_fw.usb_console import open_console
@@ -26,6 +26,10 @@ _BLINKS = {"locked": 0xFF, "holdover": 0xFE, "warmup": 0x01, "manual": 0x05, "ac
 _FAULT_BLINK = const(0x55)
 
 
+def centred(value: int, period: int) -> int:
+    return (value + period // 2) % period - period // 2
+
+
 class PhysicalBoard(Board):
     """A part that fails raises nothing. It shows in `fault` and `bus_errors`, and is reopened."""
 
@@ -37,6 +41,7 @@ class PhysicalBoard(Board):
         self.fault: "str | None" = None
         self._failed: "list[str]" = []
         self._state = "warmup"
+        self._offset_fs = 0
         self._lock = Pin(pins["lock"], Pin.OUT, value=0)
         self._led = Pin(pins["led"], Pin.OUT)
         self._watchdog = self._open("watchdog")
@@ -77,6 +82,10 @@ class PhysicalBoard(Board):
     def write_dac(self, code: int) -> None:
         self._set_dac(code)
 
+    def step_phase(self, step_fs: int) -> None:
+        """For a pulse that cannot be moved: shift the readings, and the loop holds it in place."""
+        self._offset_fs += step_fs
+
     def temperature_mc(self) -> "int | None":
         return self._sensor.temperature_mc if self._sensor else None
 
@@ -108,6 +117,13 @@ class PhysicalBoard(Board):
             self._set_dac(self.dac.code)
         if self._sensor and ticks_diff(now, self._sensor_due) >= 0:
             self._sensor_due = ticks_add(now, self._advance_sensor())
+
+    def deliver(self, reading: Reading) -> Reading:
+        phase_fs = self.refine(reading.phase_fs)
+        if phase_fs is not None:
+            phase_fs = centred(phase_fs + self._offset_fs, self.settings["interval_fs"])
+        reading.phase_fs = phase_fs
+        return reading
 
     def refine(self, phase_fs: "int | None") -> "int | None":
         """The interval's phase as the loop should see it."""

@@ -12,7 +12,7 @@ from pyb import Timer
 
 from phasehold_fw.boards.base import Reading
 from phasehold_fw.boards.pairing import EdgePairer
-from phasehold_fw.boards.physical import PhysicalBoard
+from phasehold_fw.boards.physical import PhysicalBoard, centred
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ class Stm32Board(PhysicalBoard):
         self._channels = channels = settings["channels"]
         self._divide: int = settings["divide"]
         self._step_cycles = 0
-        self._offset_fs = 0
         if self._divide:
             Pin(pins["oscillator"], Pin.ALT, alt=_ALTERNATE_TIM2)
             self._divider = Timer(2, prescaler=0, period=self._divide - 1)
@@ -59,23 +58,18 @@ class Stm32Board(PhysicalBoard):
         if stepped or self._step_cycles:
             self._pairer.blank(0)
         reading = self._pairer.reading()
-        if not reading:
-            sleep_ms(self.nap_ms)
-            return None
-        reading.phase_fs = self.refine(reading.phase_fs)
-        if reading.phase_fs is not None:
-            reading.phase_fs = _centred(
-                reading.phase_fs + self._offset_fs, self.settings["interval_fs"]
-            )
-        return reading
+        if reading:
+            return self.deliver(reading)
+        sleep_ms(self.nap_ms)
+        return None
 
     def step_phase(self, step_fs: int) -> None:
         interval_fs = self.settings["interval_fs"]
         if self._divide:
             cycles = (step_fs * self._divide + interval_fs // 2) // interval_fs
-            self._step_cycles = _centred(self._step_cycles + cycles, self._divide)
-        else:  # An outside divider cannot be moved; the loop holds its pulse where it is.
-            self._offset_fs = _centred(self._offset_fs + step_fs, interval_fs)
+            self._step_cycles = centred(self._step_cycles + cycles, self._divide)
+        else:
+            super().step_phase(step_fs)
 
     def _capture(self, name: str, deliver: "Any") -> None:
         status, channel = stm.TIM5 + stm.TIM_SR, self._channels[name]
@@ -103,10 +97,6 @@ class Stm32Board(PhysicalBoard):
             self._step_cycles = 0
         enable_irq(interrupts)
         return in_time
-
-
-def _centred(value: int, period: int) -> int:
-    return (value + period // 2) % period - period // 2
 
 
 def open_board(document: "dict[str, Any]") -> Stm32Board:
