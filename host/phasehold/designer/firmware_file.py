@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from phasehold.designer import sine
+from phasehold.designer.kernel import kernel_integers
 from phasehold.designer.pipeline import Design
 
 FORMAT = 1
@@ -11,7 +12,7 @@ FORMAT = 1
 
 def firmware_document(design: Design) -> dict[str, Any]:
     config = design.config
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT,
         "loop": design.integers,
         "board": config.board.for_firmware(config),
@@ -20,6 +21,8 @@ def firmware_document(design: Design) -> dict[str, Any]:
     }
     if config.reference.kind == "sine":
         document["sine"] = sine.firmware_settings(design)
+    elif document["board"].get("fast"):
+        document["kernel"] = kernel_integers(design)
     return document
 
 
