@@ -1,8 +1,10 @@
 """One CGGTTS file, version 01, 02 or 2E: a receiver's satellite tracks for a day."""
 
 import re
+import zlib
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,7 @@ _LEADING_COLUMNS = (0, 3), (4, 6), (7, 12), (13, 19), (20, 24), (25, 28), (29, 3
 _REFSYS_COLUMNS = 53, 64
 _NO_REFSYS = 9_999_999_999
 _UNLABELLED_CODE = "L1C"  # Version 01 knows only the GPS C/A code.
+_REMEMBERED = 1024  # Fields repeat from line to line.
 _GLONASS_BASE = 100  # Version 02 numbers GLONASS satellites from 101.
 
 
@@ -134,18 +137,11 @@ class _Layout:
             code, refsys = line[width - 4 : width].strip(), line[slice(*_REFSYS_COLUMNS)]
         try:
             system, satellite = _satellite(fields[0])
-            start_s = _start_s(int(fields[2]), int(fields[3]))
-            length_s = int(fields[4]) if fields[4].isdecimal() else 0
-            elevation = int(fields[5]) / 10 if fields[5].isdecimal() else np.nan
+            start_s, length_s = _timing(fields[2], fields[3], fields[4])
+            elevation_deg = _elevation_deg(fields[5])
         except (ValueError, IndexError):
             raise _BadTrack("unreadable field") from None
-        track = (
-            start_s,
-            satellite,
-            length_s if length_s < 9999 else 0,
-            elevation if elevation <= 90 else np.nan,
-            _refsys(refsys),
-        )
+        track = start_s, satellite, length_s, elevation_deg, _refsys(refsys)
         return (system, (self._has_code and code) or _UNLABELLED_CODE), track
 
     def _checks(self, line: str, stated: str) -> bool:
@@ -154,13 +150,15 @@ class _Layout:
         except ValueError:
             return False
         covered = line[: -len(stated)].encode("latin-1", "replace")
-        if sum(covered) % 256 == expected:
+        # Adler's low half is one plus the sum of a line's bytes, and comes far faster than sum().
+        if (zlib.adler32(covered) - 1) % 256 == expected:
             return True
         # Editors and web pages change runs of spaces, whose number the standard fixes.
         printed = b"".join(covered.split())
         return (sum(printed) + ord(" ") * (self._width - len(printed))) % 256 == expected
 
 
+@lru_cache(_REMEMBERED)
 def _satellite(label: str) -> tuple[str, int]:
     system, number = (label[0].upper(), int(label[1:])) if label[0].isalpha() else ("", int(label))
     if not 0 <= number < 1000:
@@ -170,11 +168,20 @@ def _satellite(label: str) -> tuple[str, int]:
     return ("R", number - _GLONASS_BASE) if number > _GLONASS_BASE else ("G", number)
 
 
-def _start_s(mjd: int, hhmmss: int) -> int:
+@lru_cache(_REMEMBERED)
+def _timing(day: str, start: str, length: str) -> tuple[int, int]:
+    """The start as Unix time, and the length, which is 0 if unknown."""
+    mjd, hhmmss, length_s = int(day), int(start), int(length) if length.isdecimal() else 0
     hours, minutes, seconds = hhmmss // 10000, hhmmss // 100 % 100, hhmmss % 100
     if not (UNIX_EPOCH_MJD <= mjd < 99999 and 0 <= hours < 24 and minutes < 60 and seconds <= 60):
         raise ValueError(mjd, hhmmss)
-    return (mjd - UNIX_EPOCH_MJD) * 86400 + hours * 3600 + minutes * 60 + seconds
+    start_s = (mjd - UNIX_EPOCH_MJD) * 86400 + hours * 3600 + minutes * 60 + seconds
+    return start_s, length_s if length_s < 9999 else 0
+
+
+@lru_cache(_REMEMBERED)
+def _elevation_deg(tenths: str) -> float:
+    return int(tenths) / 10 if tenths.isdecimal() and int(tenths) <= 900 else np.nan
 
 
 def _refsys(text: str) -> int:
