@@ -58,7 +58,9 @@ def _fit(time_s: Floats, phase_s: Floats) -> Noise:
         )
         span = a + b
         miss = np.abs(rise_a * b - rise_b * a) / span
-        usual = (miss <= 7 * np.median(miss)) & (span <= 4 * np.median(span))
+        telling = miss[miss > _LEAST_NOISE_S]  # Coarsely rounded offsets often miss by nothing.
+        limit = 7 * np.median(telling) if len(telling) else _LEAST_NOISE_S
+        usual = (miss <= limit) & (span <= 4 * np.median(span))
         shares = 1 + (a * a + b * b) / span**2, a * b / span, (a * b) ** 2 / (3 * span)
         terms.append([share[usual].mean() for share in shares])
         variances.append(max(float(np.mean(miss[usual] ** 2)), _LEAST_NOISE_S**2))
