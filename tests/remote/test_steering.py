@@ -1,17 +1,22 @@
 """The control of a synthesiser, in closed loop with a modelled clock."""
 
 import bisect
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from phasehold import Loop, design
+from phasehold.config.template import preset_config
 from phasehold.remote import steering as steering_module
 from phasehold.remote.journal import Journal
 from phasehold.remote.steering import Steering, Synthesiser
+from phasehold.simulation.scores import score
+from tests.loops import real_plant, run
 from tests.remote.files import MASER, TIME_LOOP, config_of, schedule
 
 DAY_S = 86400
+AUTOMATIC = TIME_LOOP + '[loop]\nobjective = "frequency"\n'
 
 
 def bipm_times(days):
@@ -54,7 +59,7 @@ def test_regular_epochs_get_the_corrections_of_the_firmware_loop(text):
     assert [row.correction for row in rows[200:]] == pytest.approx(expected[200:], abs=3e-17)
 
 
-@pytest.mark.parametrize("text", [MASER, TIME_LOOP])
+@pytest.mark.parametrize("text", [MASER, TIME_LOOP, AUTOMATIC], ids=["lqg", "time", "frequency"])
 @pytest.mark.parametrize(
     ("times_s", "options"),
     [
@@ -98,3 +103,23 @@ def test_cutting_the_journal_does_not_disturb_the_clock(monkeypatch):
     monkeypatch.setattr(steering_module, "KEPT_EPOCHS", 1024)
     cut_s, _ = close_loop(bipm_times(40))
     assert 0 < np.abs(cut_s - whole_s).max() < 0.2e-9
+
+
+def test_a_recorded_ocxo_steered_by_a_random_third_of_recorded_gps():
+    settings = preset_config("ocxo").changed("oscillator", warmup_s=0.0)
+    settings = settings.changed("dac", filter_s=0.0).changed("reference", delay_s=0.0)
+    plant = real_plant(settings, 12_000)
+    steering = Steering(settings, Synthesiser(), Journal(format=1, mode="steered"))
+    measured = np.random.default_rng(1).random(12_000) < 1 / 3
+    added_s, correction, errors_s = 0.0, 0.0, []
+    for second in range(12_000):
+        errors_s.append(plant.oscillator_s[second] + added_s)
+        if measured[second]:
+            steering.measure(float(second), float(errors_s[-1] - plant.reference_s[second]))
+            correction = steering.correct().correction
+        added_s += correction
+    every_pulse = run(plant)
+    ours, full = score(replace(every_pulse, time_error_s=np.array(errors_s))), score(every_pulse)
+    print([(each.peak_ratio, each.time_error_s) for each in (ours, full)])
+    assert ours.time_error_s < 1.5 * full.time_error_s
+    assert ours.peak_ratio < 1.5 * full.peak_ratio
