@@ -91,7 +91,7 @@ def test_gains_reopen_to_match_the_outage():
         run_closed_loop(loop, plant)
         return loop.core.estimator.covariance[0] / loop.core.estimator.steady[0]
 
-    assert 1 < first_gain(10) < 1.5 < first_gain(200) < first_gain(3000)
+    assert 1 < first_gain(2) < 1.5 < first_gain(200) < first_gain(3000)
 
 
 def test_holdover_bound_grows_until_the_reference_returns():

@@ -135,13 +135,12 @@ class Discipline:
     def force_holdover(self, forced: bool) -> None:
         self._forced = forced
         if forced:
-            self.supervisor.hold(self._now)
+            self.supervisor.hold()
         self._name_state()
 
     def reacquire(self) -> None:
         """Start again as from cold, phase step included, keeping what was learned."""
         self.supervisor.reacquire()
-        self.supervisor.on_time = self.supervisor.holding = False
         self._efc = EfcCheck(self._design, self.control)
         self._name_state()
 

@@ -32,6 +32,7 @@ class Supervisor:
         self._confirm: int = design["confirm"]
         self._jump_wait: int = design["jump_wait"]
         self._rewind_window: int = design["rewind_window"]
+        self._always_rewind: int = design["always_rewind"]
         self.verdict = COAST
         self.pulses = 0  # Used since the last restart.
         self.age = 0  # Softens the feedback; 0 while pulling in.
@@ -46,12 +47,14 @@ class Supervisor:
         self._unused = 0
         self._doubted_at = -1 - self._rewind_window
         self._checkpoints: list = []
+        self._next_checkpoint = 0
         self._end_dispute()
 
     def reacquire(self) -> None:
-        """Start the estimate afresh at the next pulse."""
+        """Start as from cold at the next pulse."""
         self.pulses = self.age = self._good = 0
-        self.locked = self._trusted = False
+        self.locked = self._trusted = self.on_time = self.holding = False
+        self._checkpoints = []
 
     def assume_lock(self) -> None:
         self.pulses = self._lock_pulses
@@ -62,9 +65,12 @@ class Supervisor:
 
     def miss(self, now: int) -> None:
         self._absent += 1
-        if self._absent >= self._loss_count:
-            self._end_dispute()
         self._coast(now)
+        if self._absent == self._loss_count:
+            # A receiver that loses its sky often wanders for some seconds before it falls silent.
+            if self._always_rewind or now - self._doubted_at <= self._rewind_window:
+                self._rewind(now - self._absent - self._rewind_window)
+            self._end_dispute()
 
     def take(self, now: int, phase: int) -> None:
         """Judge and use a pulse, given as open-loop phase."""
@@ -92,17 +98,20 @@ class Supervisor:
             estimator.widen()
             self.verdict = WIDEN
             self.age -= self.age >> 3
+        if abs(gate.bias) > 2 * gate.sigma:
             self._doubted_at = now
         self.pulses += 1
         if self._unused:
+            if self.holding:
+                self._checkpoints = []
             self._unused = 0
             self.holding = False
             self._end_dispute()
-        if self.locked and (
-            not self._checkpoints or now - self._checkpoints[-1][0] >= self._rewind_window
-        ):
+        if self.locked and now >= self._next_checkpoint:
+            spacing = self._rewind_window // 4 + 1
+            self._next_checkpoint = now - now % spacing + spacing
             latest = (now, estimator.phase, estimator.frequency, estimator.covariance)
-            self._checkpoints = self._checkpoints[-1:] + [latest]
+            self._checkpoints = self._checkpoints[-4:] + [latest]
 
     def judge_lock(self, error: int, may_lock: bool, vouched: bool) -> None:
         """After a pulse was used. `vouched`: the saved frequency agrees, so fewer pulses do."""
@@ -116,30 +125,31 @@ class Supervisor:
             if self._good >= _GOOD_PULSES and (vouched or self.pulses >= self._lock_pulses):
                 self.locked = self.on_time = True
                 self.age = self.age or 6
-                self._checkpoints = []
         self._trusted = self.locked
 
-    def hold(self, now: int) -> None:
-        """Enter holdover, from an older estimate if the last pulses were suspect."""
-        gate = self._gate
-        if self.on_time and not self.holding:
-            self.holding = True
-            doubted = now - self._doubted_at <= self._rewind_window
-            if self._checkpoints and (doubted or abs(gate.bias) > 2 * gate.sigma):
-                estimator = self._estimator
-                oldest = self._checkpoints[0]
-                estimator.time, estimator.phase, estimator.frequency, estimator.covariance = oldest
-                self.verdict = REWIND
-            self._checkpoints = []
-            gate.bias = 0
+    def hold(self) -> None:
+        self.holding = self.on_time
         self.locked = False
-        self._good = 0
+        self._gate.bias = self._good = 0
+
+    def _rewind(self, moment: int) -> None:
+        """Go back to the estimate of that moment, or as near as the checkpoints reach."""
+        checkpoints, estimator = self._checkpoints, self._estimator
+        while len(checkpoints) > 1 and checkpoints[-1][0] > moment:
+            checkpoints.pop()
+        if checkpoints and self._rewind_window:
+            older = checkpoints[-1]
+            estimator.time, estimator.phase, estimator.frequency, estimator.covariance = older
+            self.verdict = REWIND
 
     def _coast(self, now: int) -> None:
         self.verdict = COAST
         self._unused += 1
         if self._absent >= self._loss_count or self._unused >= 2 * self._loss_count:
-            self.hold(now)
+            if self._disputed_since and not self.holding:
+                # The first few bad pulses pass the gate.
+                self._rewind(self._disputed_since - self._rewind_window // 3)
+            self.hold()
 
     def _end_dispute(self) -> None:
         self._disputed_since = 0

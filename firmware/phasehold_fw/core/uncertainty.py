@@ -8,7 +8,7 @@ class Uncertainty:
     """Variance of the predicted phase, t intervals after an update.
 
     In steady state it is c0 + c1·t + g(t)·t², from the host's full noise model, flicker included.
-    g is tabled at powers of four. `scale`, in 256ths, corrects it by the wander that was seen.
+    g is tabled at powers of four. `scale`, in 256ths, corrects the growth by the wander that was seen.
     Whatever the estimator's covariance exceeds its steady state by is added.
     """
 
@@ -32,7 +32,7 @@ class Uncertainty:
                 start *= 4
             quadratic = table[index]
             quadratic += (table[index + 1] - quadratic) * (elapsed - start) // (3 * start)
-        return self._constant + elapsed * (self._linear + elapsed * (quadratic * self.scale >> 8))
+        return self._constant + (elapsed * (self._linear + elapsed * quadratic) * self.scale >> 8)
 
     def variance(self, elapsed: int) -> int:
         variance = self.settled_variance(elapsed)

@@ -58,11 +58,13 @@ def _explain(problem: ErrorDetails, names: list[str]) -> str:
 
 
 def _suggestion(names: list[str]) -> str:
-    candidates = {name: f"[{name}]" for name in SECTIONS} if len(names) == 1 else {}
-    for name in sorted(SECTIONS, key=lambda section: section != names[0]):
+    typed = names[-1].lower()
+    if len(names) == 1 and (section := difflib.get_close_matches(typed, SECTIONS, n=1)):
+        return f"did you mean [{section[0]}]?"
+    candidates: dict[str, str] = {}
+    for name in sorted(SECTIONS, key=lambda other: other != names[0]):
         for key in SECTIONS[name].model_fields:
             candidates.setdefault(key, key if name == names[0] else f"{key} under [{name}]")
-    typed = names[-1].lower()
     nearest = difflib.get_close_matches(typed, candidates, n=1, cutoff=0.5)
     if nearest:
         return f"did you mean {candidates[nearest[0]]}?"

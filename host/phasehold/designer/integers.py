@@ -144,6 +144,8 @@ def _supervisor(scale: _Scale, config: Config, prediction: Prediction) -> dict[s
     probe_reach_s = 3 * max(config.reference.resolution_s, 4 * config.reference.noise_s)
     coarse = config.reference.resolution_s > 3 * config.reference.noise_s
     step_threshold_s = config.loop.step_threshold_s or max(20e-6, 25 * lock_limit_s)
+    rewind_window = min(scale.intervals(30, least=2), 4000)
+    rewind_cost = prediction.holdover_variance(rewind_window) / prediction.holdover_variance(0)
     return {
         "reference_noise": scale.phase(max(prediction.residual_s(), config.reference.noise_s)),
         # The median of a normal variable's magnitude is 0.6745 of its rms.
@@ -152,7 +154,8 @@ def _supervisor(scale: _Scale, config: Config, prediction: Prediction) -> dict[s
         "lock_pulses": min(scale.intervals(30, least=12), 2000),
         "loss_count": holdover.after_missed,
         "confirm": min(scale.intervals(60, least=4), 4000),
-        "rewind_window": min(scale.intervals(30, least=4), 4000),
+        "rewind_window": rewind_window,
+        "always_rewind": int(rewind_cost < 3),
         "jump_wait": scale.intervals(holdover.jump_wait_s),
         "step_threshold": scale.phase(step_threshold_s),
         "valid_limit_fs": round(1e15 * (holdover.error_limit_s or max(10e-6, 10 * lock_limit_s))),

@@ -69,10 +69,11 @@ class ReferenceModel:
     def forget(self, intervals: int) -> None:
         """Undo the updates of the last so many intervals."""
         undone = np.zeros(3)
-        recent = list(self._past)[-intervals:]
+        recent = list(self._past)[len(self._past) - intervals :]
         self._p = recent[0][1]
         for change, _ in recent:
             undone = self._f @ undone + change
+            change[:] = 0
             self._p = self._f @ self._p @ self._f.T + self._q
         self.state = self.state - undone
 

@@ -1,0 +1,113 @@
+"""Ageing and temperature, learned while locked and used in holdover."""
+
+import numpy as np
+import pytest
+
+from phasehold.simulation.closed_loop import run_closed_loop
+from phasehold.simulation.plant import make_plant
+from tests.core.learning_plants import DAY_S, ageing_ocxo, holdovers, real_crystal
+from tests.loops import loop_for, rms, run
+
+WORLD = {"ageing_per_day": 5e-10, "tempco_per_k": 2e-11, "temperature_swing_k": 3.0}
+INTERVAL_S = 64.0  # Days pass quickly; the benchmarks repeat this at 1 s.
+DAY = round(DAY_S / INTERVAL_S)
+
+
+def trained(days=3, seed=1, **world):
+    plant = make_plant(ageing_ocxo(INTERVAL_S, **world), seed, days * DAY_S)
+    loop = loop_for(plant.config)
+    return loop, run_closed_loop(loop, plant)
+
+
+def day_long_errors_s(settings, seeds):
+    plants = (make_plant(settings, seed, 4 * DAY_S + 600) for seed in range(seeds))
+    return np.array([holdovers(plant, [3 * DAY], DAY).errors_s["predict"][0] for plant in plants])
+
+
+def test_real_crystal_with_no_oven():
+    plant = real_crystal()
+    start = round(DAY_S / plant.interval_s)
+    length = len(plant.oscillator_s) - start - 1
+    assert length * plant.interval_s >= DAY_S / 2
+    trials = holdovers(plant, [start], length)
+    phase_s = plant.oscillator_s
+    last_mean = (phase_s[start] - phase_s[start - 27]) / 27
+    held_s = abs(phase_s[-1] - phase_s[start] - last_mean * length)
+    assert held_s == pytest.approx(1.2e-3, rel=0.1)
+    assert np.max(np.abs(trials.errors_s["predict"])) < held_s / 5
+    assert trials.coverage() > 0.9
+    unlearned = holdovers(plant, [start], length, learn=0)
+    assert np.max(np.abs(unlearned.errors_s["predict"])) > held_s / 2
+
+
+def test_both_terms_are_learned_together():
+    loop, _ = trained(**WORLD)
+    saved = loop.core.saved_state()
+    assert saved["ageing"] / 1e18 == pytest.approx(5e-10, rel=0.03, abs=0)
+    assert saved["tempco"] / 1e18 == pytest.approx(2e-11, rel=0.1, abs=0)
+    assert loop.core.holdover_ready
+
+
+def test_a_day_of_holdover_after_three_of_learning():
+    settings = ageing_ocxo(INTERVAL_S, **WORLD)
+    assert np.max(np.abs(day_long_errors_s(settings, 8))) < 1.5e-6
+    unlearned = day_long_errors_s(settings.changed("holdover", learn=False), 1)
+    assert np.max(np.abs(unlearned)) > 15e-6
+
+
+def test_learning_costs_little_when_there_is_nothing_to_learn():
+    # Random walk is what looks most like ageing.
+    settings = ageing_ocxo(INTERVAL_S, temperature_swing_k=3.0).changed(
+        "oscillator", h_minus2=3e-27
+    )
+    on = day_long_errors_s(settings, 6)[:, -1]
+    off = day_long_errors_s(settings.changed("holdover", learn=False), 6)[:, -1]
+    assert rms(on) <= 1.1 * rms(off)
+
+
+def test_temperature_helps_while_locked():
+    world = {"tempco_per_k": 2e-10, "temperature_swing_k": 3.0, "temperature_period_s": 7000.0}
+    plant = make_plant(ageing_ocxo(INTERVAL_S, **world), 1, DAY_S)
+    late = slice(DAY // 2, None)
+    assert rms(run(plant).time_error_s[late]) < rms(run(plant, learn=0).time_error_s[late]) / 2
+
+
+@pytest.mark.parametrize("decay_s", [600.0, 3600.0, 4 * 3600.0])
+def test_warm_up_is_not_learned_as_ageing(decay_s):
+    settings = ageing_ocxo(INTERVAL_S, warmup_offset=5e-9, warmup_decay_s=decay_s)
+    plant = make_plant(settings, 1, 2 * DAY_S + 600)
+    starts = [DAY * hours // 24 for hours in (3, 6, 9, 12, 18, 24, 36)]
+    on, off = (holdovers(plant, starts, DAY // 2, learn=learn) for learn in (1, 0))
+    learned_s, plain_s = (np.abs(trials.errors_s["predict"])[:, -1] for trials in (on, off))
+    assert len(learned_s) >= 5
+    assert np.all(learned_s <= 1.1 * plain_s + 0.2e-6)
+
+
+def test_a_frequency_jump_is_not_learned_as_ageing():
+    plant = make_plant(ageing_ocxo(INTERVAL_S, **WORLD), 1, 3 * DAY_S)
+    plant.oscillator_s[:] += 1e-9 * np.maximum(plant.time_s - 1.7 * DAY_S, 0)
+    loop = loop_for(plant.config)
+    run_closed_loop(loop, plant)
+    assert loop.core.saved_state()["ageing"] / 1e18 == pytest.approx(5e-10, rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize("reading_c", [None, 85.0, 0.0, -127.0, float("nan")])
+def test_a_failed_sensor_does_not_move_the_dac(reading_c):
+    loop, trace = trained(days=1, tempco_per_k=2e-10, temperature_swing_k=3.0)
+    last_c = trace.plant.temperature_c[-1]
+    held = [loop.step(None, last_c).dac for _ in range(10)][-1]
+    failed = [loop.step(None, reading_c).dac for _ in range(100)]
+    assert np.max(np.abs(np.array(failed) - held)) <= 1
+    # Once it is mended, a kelvin is worth 2e-10 / 3e-12 codes again.
+    for temperature_c in [last_c] * 30 + [last_c + 1] * 30:
+        out = loop.step(None, temperature_c)
+    assert out.dac - held == pytest.approx(-67, abs=5)
+
+
+def test_the_bound_allows_for_ageing_until_it_is_learned():
+    settings = ageing_ocxo(INTERVAL_S, **WORLD).changed("oscillator", ageing_per_day=5e-10)
+    plant = make_plant(settings, 1, 4 * DAY_S + 600)
+    trials = holdovers(plant, [DAY // 12, 3 * DAY], DAY)
+    early_s, late_s = np.array(trials.bounds_s)[:, -1]
+    assert early_s > abs(trials.errors_s["predict"][0][-1]) > 10e-6
+    assert late_s < 1.5e-6
