@@ -14,6 +14,7 @@ class Control:
     def __init__(self, design: dict) -> None:
         self._shift: int = design["gain_shift"]
         self._gains: list = design["control"]
+        self._soft_age: int = design["soft_age"]
         self._code_step: int = design["code_step"]
         self._centre: int = design["centre_code"]
         self._top: int = design["top_code"]
@@ -61,7 +62,7 @@ class Control:
         shift = self._shift
         if age <= 6:
             phase_gain = frequency_gain = 1 << shift
-        elif phase_gain * age * age < 6 << shift or frequency_gain * age < 6 << shift:
+        elif age < self._soft_age:
             phase_gain = max(phase_gain, (6 << shift) // (age * age))
             frequency_gain = max(frequency_gain, (6 << shift) // age)
         offset = self.wanted + frequency

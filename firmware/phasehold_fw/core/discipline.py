@@ -26,7 +26,8 @@ class Discipline:
         self._shift: int = design["phase_shift"]
         self._delay: int = design["delay"]
         self._slew_limit: int = design["slew_limit"]
-        self._warmup: int = design["warmup"]
+        # A DAC that kept its code kept its power, and so did the oven.
+        self._warmup: int = 0 if saved and code is not None else design["warmup"]
         self.estimator = Estimator(design)
         self.control = Control(design)
         self.learner = Learner(design)
@@ -147,16 +148,13 @@ class Discipline:
     def saved_state(self) -> dict:
         """What a warm start needs, in units that no design changes. Empty before the first lock.
 
-        `code` is in 2**-32 of the DAC's range, so that it outlives a new `dac.gain`. Ageing is per
-        day and sensitivity per kelvin, times 1e18; each goes with its variance, 0 if unknown.
+        `code` is in 2**-32 of the DAC's range, so that it outlives a new `dac.gain`.
         """
         if not self.supervisor.on_time or self.supervisor.pulses < SETTLING_PULSES:
             return {}
         code = self.control.code_for(-self._frequency())
-        saved = {"code": (code << 31) // self._design["centre_code"]}
-        for name, term, (numerator, denominator) in self._terms():
-            saved[name] = term.value * numerator // denominator
-            saved[name + "_variance"] = -(-term.variance * numerator**2 // denominator**2)
+        saved = self.learner.saved()
+        saved["code"] = (code << 31) // self._design["centre_code"]
         return saved
 
     def redesigned(self, design: dict) -> "Discipline":
@@ -196,22 +194,11 @@ class Discipline:
         self.holdover_intervals = old.holdover_intervals
         self._detector.alive = True
 
-    def _terms(self) -> tuple:
-        scales = self._design["saved_scales"]
-        learner = self.learner
-        return ("ageing", learner.ageing, scales[0]), ("tempco", learner.sensitivity, scales[1])
-
     def _restore(self, saved: dict) -> None:
         self._start_at(divide_rounded(saved["code"] * self._design["centre_code"], 1 << 31))
         self._saved_frequency = -self.control.wanted
         if self._design["learn"]:
-            priors = []
-            for name, _, (numerator, denominator) in self._terms():
-                value = saved.get(name, 0) * denominator // numerator
-                variance = -(-saved.get(name + "_variance", 0) * denominator**2 // numerator**2)
-                # An oscillator is not quite the same after a power cut.
-                priors.append((value, variance and max(variance, value * value >> 6)))
-            self.learner.restore(*priors)
+            self.learner.restore(saved)
 
     def _start_at(self, code: int) -> None:
         self.control.set_code(code)
@@ -228,7 +215,7 @@ class Discipline:
         return frequency * 10**18 // (self._design["interval_fs"] << self._shift)
 
     def _bound_fs(self, offset: int, elapsed: int, forecast: bool) -> int:
-        variance = self._uncertainty.variance(elapsed) + self._gate.excess_variance()
+        variance = self._uncertainty.variance(elapsed)
         if elapsed:
             variance += self.learner.variance(elapsed, forecast)
         return (self._uncertainty.bound(offset, variance) >> self._shift) + 1
@@ -237,7 +224,8 @@ class Discipline:
         """Pass the reading on, if the hardware can be believed. True if the estimator used it."""
         supervisor, gate, detector, now = self.supervisor, self._gate, self._detector, self._now
         detector.observe(None if self._manual else phase_fs)
-        gate.slack -= gate.slack + 7 >> 3
+        if gate.slack:
+            gate.slack -= gate.slack + 7 >> 3
         free = 0
         if phase_fs is not None:
             free = (phase_fs << self._shift) - self._delay - self._steered
@@ -257,7 +245,9 @@ class Discipline:
                 self.learner.history.interrupt()
             if self.estimator.time == now:
                 self.learner.observe(now, free, supervisor.locked and self._design["learn"])
-                self._uncertainty.scale = self.learner.wander_scale
+                if supervisor.locked and not supervisor.pulses & 15:
+                    self._uncertainty.observe(gate.bias)
+                    self._uncertainty.wander = self.learner.wander_scale
                 return True
         return False
 
@@ -309,7 +299,7 @@ class Discipline:
             self.fault = "oscillator_stopped"
         elif self._detector.stuck:
             self.fault = "detector_stuck"
-        elif self._gate.overwhelmed() and not supervisor.locked:
+        elif self._gate.overwhelmed and not supervisor.locked:
             self.fault = "reference_noisy"
         else:
             self.fault = self._efc.fault

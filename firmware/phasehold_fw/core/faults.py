@@ -23,16 +23,15 @@ class DetectorCheck:
         self.excursion = 0
 
     def observe(self, reading: "int | None") -> None:
-        if reading is not None:
-            if reading == self._reading:
-                self._repeats += 1
-            else:
-                self.alive = self.alive or self._reading is not None
-                if self.probing and 32 * self.excursion > self._reach:
-                    self._patience *= 4  # Only coarse: disturb it less often.
-                self._reading = reading
-                self._repeats = 0
-                self.stuck = False
+        if reading is not None and reading != self._reading:
+            self.alive = self.alive or self._reading is not None
+            if self.probing and 32 * self.excursion > self._reach:
+                self._patience *= 4  # Only coarse: disturb it less often.
+            self._reading = reading
+            self._repeats = 0
+            self.stuck = False
+        elif reading is not None:
+            self._repeats += 1
         self.probing = reading is not None and self._repeats >= self._patience and not self.stuck
         if self.probing:
             self.stuck = self.excursion >= self._reach

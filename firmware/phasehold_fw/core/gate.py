@@ -1,6 +1,5 @@
 """Which pulses are plausible."""
 
-from phasehold_fw.core.fixed import clamp
 from phasehold_fw.core.uncertainty import Uncertainty
 
 
@@ -18,6 +17,7 @@ class Gate:
         self._least_jitter: int = design["jitter"]
         self.jitter = self._least_jitter  # Running median of the phase's second difference.
         self.sigma = self._noise
+        self.overwhelmed = False  # The jitter is too great for the gate to follow.
         self.bias = 0
         self.slack = 0
         self.smooth = False  # The last three pulses lie on a line.
@@ -33,9 +33,15 @@ class Gate:
             bend = abs(rise - self.rise)
             self.smooth = bend <= 6 * self.jitter
             change = self.jitter >> (3 if hurry else 6)
-            jitter = self.jitter + (change if bend > self.jitter else -change)
-            self.jitter = clamp(jitter, self._least_jitter, 32 * self._least_jitter)
-            self.sigma = max(self._noise, self.jitter + (self.jitter >> 2))
+            if bend > self.jitter:
+                self.overwhelmed = self.jitter >= 32 * self._least_jitter
+                if not self.overwhelmed:
+                    self.jitter += change
+            elif self.jitter > self._least_jitter:
+                self.overwhelmed = False
+                self.jitter -= change
+            sigma = self.jitter + (self.jitter >> 2)
+            self.sigma = sigma if sigma > self._noise else self._noise
         elif gap <= 8 * before:
             bend = 2 * (rise * before - self.rise * gap) // (before + gap)
             wander = self._uncertainty.settled_variance(gap)
@@ -51,12 +57,3 @@ class Gate:
             return True
         variance = self.sigma * self.sigma + self._uncertainty.variance(elapsed)
         return excess * excess <= 25 * variance
-
-    def excess_variance(self) -> int:
-        """What a reference that is over twice as noisy as designed adds to the time error."""
-        if self.jitter <= 2 * self._least_jitter:
-            return 0
-        return self._uncertainty.settled_variance(0) * self.jitter**2 // self._least_jitter**2
-
-    def overwhelmed(self) -> bool:
-        return self.jitter > 28 * self._least_jitter

@@ -1,5 +1,6 @@
 """Feed-forward from learned ageing and temperature sensitivity."""
 
+from phasehold_fw.core.fixed import clamp
 from phasehold_fw.core.history import History
 from phasehold_fw.core.regression import SHIFT, fit_history
 from phasehold_fw.core.thermometer import Thermometer
@@ -47,6 +48,8 @@ class Learner:
         self.history = History(design)
         self.ageing = Term()
         self.sensitivity = Term()
+        terms = (self.ageing, self.sensitivity)
+        self._named_terms = tuple(zip(("ageing", "tempco"), terms, design["saved_scales"]))
         self.wander_scale = 256
         self.ready = False
         self._heat = 0
@@ -55,19 +58,32 @@ class Learner:
         self._carry = 0
         self._apply(0)
 
-    def restore(self, ageing: tuple, sensitivity: tuple) -> None:
-        self.ageing.prior, self.sensitivity.prior = ageing, sensitivity
-        self.ageing.learn(0, 0)
-        self.sensitivity.learn(0, 0)
+    def saved(self) -> dict:
+        """Ageing per day and sensitivity per kelvin, times 1e18, and variances: 0 if unknown."""
+        saved = {}
+        for name, term, scale in self._named_terms:
+            saved[name] = term.value * scale >> 32
+            saved[name + "_variance"] = -(-term.variance * scale * scale >> 64)
+        return saved
+
+    def restore(self, saved: dict) -> None:
+        for name, term, scale in self._named_terms:
+            value = (saved.get(name, 0) << 32) // scale
+            variance = -((-saved.get(name + "_variance", 0) << 64) // (scale * scale))
+            # An oscillator is not quite the same after a power cut.
+            term.prior = (value, variance and max(variance, value * value >> 6))
+            term.learn(0, 0)
         self._apply(self.ageing.variance)
 
     def advance(self, temperature_mc: "int | None", coasting: bool) -> int:
         """Pass one interval; return the expected change of the free-running frequency."""
         thermometer = self._thermometer
-        before = thermometer.change
-        self._heat += before
-        thermometer.observe(temperature_mc, coasting)
-        self._carry += self._drift + self._slope * (thermometer.change - before)
+        if temperature_mc is not None or thermometer.last_mc is not None:
+            before = thermometer.change
+            self._heat += before
+            thermometer.observe(temperature_mc, coasting)
+            self._carry += self._slope * (thermometer.change - before)
+        self._carry += self._drift
         change = self._carry >> SHIFT + 16
         self._carry -= change << SHIFT + 16
         return change
@@ -108,10 +124,12 @@ class Learner:
         else:
             self.ageing.learn(0, 0)
         self._apply(likely)
-        # The configured noise counts as four rows of evidence.
+        # The configured noise counts as two rows of evidence. A few dozen rows are a rough
+        # measure, so it takes a factor of two to narrow the bound.
         expected = self._expected_scatter[len(bin(history.stride)) - 3] << 2 * SHIFT
         rows = len(fit.rows)
-        self.wander_scale = max(64, 256 * (rows * fit.scatter // expected + 4) // (rows + 4))
+        ratio = (256 * rows * fit.scatter // expected + 512) // rows
+        self.wander_scale = max(ratio, clamp(2 * ratio, 64, 256))
 
     def _apply(self, ageing_variance: int) -> None:
         self._drift = (self.ageing.applied * self._unit << 22) // self._block_length

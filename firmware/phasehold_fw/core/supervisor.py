@@ -71,6 +71,7 @@ class Supervisor:
             if self._always_rewind or now - self._doubted_at <= self._rewind_window:
                 self._rewind(now - self._absent - self._rewind_window)
             self._end_dispute()
+            self._gate.overwhelmed = False
 
     def take(self, now: int, phase: int) -> None:
         """Judge and use a pulse, given as open-loop phase."""

@@ -15,7 +15,7 @@ class Thermometer:
     def __init__(self, design: dict) -> None:
         self._smoothing: int = design["temperature_smoothing"]
         self._blind_limit: int = design["block_length"]
-        self._last: "int | None" = None
+        self.last_mc: "int | None" = None
         self._blind = 0
         self._doubts = 0
         self._total = 0
@@ -28,13 +28,13 @@ class Thermometer:
             and reading_mc != _POWER_ON_READING_MC
             and -55_000 <= reading_mc <= 150_000
         ):
-            step = 0 if self._last is None else reading_mc - self._last
+            step = 0 if self.last_mc is None else reading_mc - self.last_mc
             jumped = abs(step) > _LARGEST_STEP_MC
             self._doubts += jumped
             if not jumped or self._doubts > _PATIENCE:
                 # Unless it is coasting, the loop has already followed what the sensor missed.
                 if not jumped and (coasting or self._blind <= self._blind_limit):
                     self._total += step << 16
-                self._last = reading_mc
+                self.last_mc = reading_mc
                 self._blind = self._doubts = 0
         self.change += (self._total - self.change) // self._smoothing

@@ -107,8 +107,10 @@ def _control(scale: _Scale, config: Config, gains: Gains, prediction: Prediction
     dac, loop = config.dac, config.loop
     lag = dac.filter_s / scale.interval_s
     slew_limit = loop.slew_limit or max(2e-8, 8 * proportional_kick(gains, prediction))
+    g_x, g_y = gains.control[0] * scale.interval_s, gains.control[1]
     return {
-        "control": [scale.gain(gains.control[0] * scale.interval_s), scale.gain(gains.control[1])],
+        "control": [scale.gain(g_x), scale.gain(g_y)],
+        "soft_age": math.ceil(max(math.sqrt(6 / g_x), 6 / g_y)) + 1,
         "code_step": scale.frequency(dac.step),
         "centre_code": dac.centre << dac.dither_bits,
         "top_code": (2 * dac.centre - 1) << dac.dither_bits,
@@ -128,6 +130,7 @@ def _uncertainty(scale: _Scale, prediction: Prediction) -> dict[str, Any]:
     growth = [(prediction.holdover_variance(t) - constant) / t for t in elapsed]
     linear = max(0.0, growth[0] - (growth[1] - growth[0]) / 3)
     return {
+        "bias_variance": scale.variance(prediction.mean_residual_s(16) ** 2),
         "holdover_constant": scale.variance(constant),
         "holdover_linear": scale.variance(linear),
         "holdover_quadratic": [
@@ -183,7 +186,5 @@ def _learner(scale: _Scale, config: Config, prediction: Prediction) -> dict[str,
             config.oscillator.ageing_per_day * scale.interval_s / 86400
         ),
         "temperature_smoothing": scale.intervals(60, least=1),
-        "saved_scales": [
-            [round(unit_e18 * ticks * 2**16), 2**32] for ticks in (ticks_per_day, ticks_per_kelvin)
-        ],
+        "saved_scales": [round(unit_e18 * t * 2**16) for t in (ticks_per_day, ticks_per_kelvin)],
     }
