@@ -29,6 +29,7 @@ gain = 3e-12
 objective = "time"
 """
 
+NEVER = 1 << 100  # In place of one of the core's limits.
 RAD2_PER_S2 = (2 * np.pi * 8000) ** 2  # Hirchoren works in radians at 8 kHz.
 
 

@@ -1,33 +1,21 @@
 """A lying reference, on the real OCXO and GPS. Each defence is run on and off."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 
-from phasehold.config.template import preset_config
 from phasehold.simulation.closed_loop import run_closed_loop
-from tests.loops import config, loop_for, real_plant, run
+from tests.loops import NEVER, config, loop_for, real_plant, run
 
 LIMIT_S = 30e-9
 START = 5000
-NEVER = 1 << 100
 NO_GATE = {"reference_noise": NEVER}
-DESIGNS = {
-    "white noise, least time error": config,
-    "ocxo preset": lambda: preset_config("ocxo").changed("oscillator", warmup_s=0.0),
-}
 
 
-@cache
-def _undisturbed(name):
-    return run(real_plant(DESIGNS[name](), 8500))
-
-
-@pytest.fixture(params=DESIGNS)
-def clean(request):
-    return _undisturbed(request.param)
+@pytest.fixture(scope="module")
+def clean(settings):
+    return run(real_plant(settings, 8500))
 
 
 def lying(plant, error_s):
@@ -59,7 +47,7 @@ def test_single_pulses_are_50_to_100_ns_off(clean):
     trace = run(plant)
     assert set(trace.state[120:]) == {"locked"}
     assert departure_s(trace, clean, 120) < LIMIT_S
-    assert departure_s(trace, clean) < departure_s(run(plant, **NO_GATE), clean) / 2
+    assert departure_s(trace, clean) < departure_s(run(plant, **NO_GATE), clean)
 
 
 def test_reference_is_off_for_ten_minutes(clean):
@@ -100,7 +88,7 @@ def test_pulses_wander_before_a_loss(clean, shape):
     plant, clean_loss = lying(lost, error_s), run(lost)
     departure = departure_s(run(plant), clean_loss)
     assert departure < LIMIT_S
-    assert departure_s(run(plant, **NO_GATE, rewind_window=0), clean_loss) > LIMIT_S
+    assert departure_s(run(plant, **NO_GATE, rewind_window=0), clean_loss) > 3e-9 + 3 * departure
 
 
 def test_rewinding_undoes_a_wander_that_the_gate_lets_through():

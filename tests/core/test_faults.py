@@ -5,19 +5,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from phasehold.config.template import preset_config
 from phasehold.simulation.closed_loop import run_closed_loop
 from phasehold.simulation.plant import make_plant
-from tests.loops import config, loop_for, rms, run
-
-NEVER = 1 << 100
-
-
-@pytest.fixture(params=["time", "preset"])
-def settings(request):
-    if request.param == "time":
-        return config()
-    return preset_config("ocxo").changed("oscillator", warmup_s=0.0)
+from tests.loops import NEVER, config, loop_for, rms, run
 
 
 class Tampered:

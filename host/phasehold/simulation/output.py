@@ -17,9 +17,10 @@ _REFERENCE_COLOUR = "#b8bec7"
 
 def headlines(summary: dict[str, Any]) -> dict[str, str]:
     lock_time_s, holdover = summary["lock_time_s"], summary["holdover"]
+    lock = "never" if lock_time_s is None else format_duration(lock_time_s)
     lines = {
-        "Locked after": "never" if lock_time_s is None else format_duration(lock_time_s),
-        "Locked since": f"{100 * summary['locked_fraction']:.4g} %",
+        "Locked after": lock,
+        "Then locked for": f"{100 * summary['locked_fraction']:.4g} %",
         "Time error, rms": format_seconds(summary["time_error_s"]),
         "Reference alone": format_seconds(summary["reference_error_s"]),
     }
@@ -53,10 +54,11 @@ def write_report(simulation: Simulation, sources: list[str], path: Path) -> None
     page.facts(headlines(simulation.summary()))
     _add_run(page, simulation)
     page.heading("Stability")
-    scores = simulation.scores
+    scores, interval_s = simulation.scores, simulation.trace.plant.interval_s
     page.text(
-        f"From {format_duration(scores.first * simulation.trace.plant.interval_s)} on. The peak "
-        "ratio is the output's worst deviation over the lower of the other two curves."
+        f"Scored from {format_duration(scores.first * interval_s)} to "
+        f"{format_duration(scores.stop * interval_s)}. The peak ratio is the output's worst "
+        "deviation over the lower of the other two curves."
     )
     page.deviations([Curve(name, scores.tau_s, dev) for name, dev in scores.adev.items()])
     if simulation.trials.bounds_s:

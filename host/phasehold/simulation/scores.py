@@ -14,7 +14,8 @@ SKIPPED_S = 4000.0
 
 @dataclass(frozen=True)
 class Scores:
-    first: int  # Index of the first interval that counts.
+    first: int  # The intervals that count.
+    stop: int
     lock_time_s: float | None
     time_error_s: float
     reference_error_s: float
@@ -34,15 +35,29 @@ def first_scored(plant: Plant) -> int:
     return first if 2 * first <= count else count // 5
 
 
+def _longest_stretch(plant: Plant, first: int) -> tuple[int, int]:
+    """Between outages, each of which is followed by as much settling as the start is."""
+    count = len(plant.oscillator_s)
+    stretches, start = [], first
+    for lost_s, length_s in sorted(plant.config.simulation.outages):
+        stretches.append((start, round(min(count, lost_s / plant.interval_s))))
+        start = max(start, first + round(min(count, (lost_s + length_s) / plant.interval_s)))
+    start, stop = max([*stretches, (start, count)], key=lambda ends: ends[1] - ends[0])
+    return (start, stop) if stop - start >= 12 else (first, count)
+
+
 def score(trace: Trace) -> Scores:
     plant, count = trace.plant, len(trace.time_error_s)
     first = first_scored(plant)
+    stop = count
+    if plant.config.simulation.outages:
+        first, stop = _longest_stretch(plant, first)
     phases = {
-        "oscillator": plant.oscillator_s[first:],
-        "reference": plant.reference_s[first:],
-        "output": trace.time_error_s[first:],
+        "oscillator": plant.oscillator_s[first:stop],
+        "reference": plant.reference_s[first:stop],
+        "output": trace.time_error_s[first:stop],
     }
-    factors = [1 << octave for octave in range(((count - first) // 6).bit_length())]
+    factors = [1 << octave for octave in range(((stop - first) // 6).bit_length())]
     tau_s = plant.interval_s * np.array(factors, dtype=float)
     adev = {}
     for name, phase_s in phases.items():
@@ -54,6 +69,7 @@ def score(trace: Trace) -> Scores:
     locked = np.flatnonzero(trace.state == "locked")
     return Scores(
         first=first,
+        stop=stop,
         lock_time_s=float(plant.time_s[locked[0]]) if len(locked) else None,
         time_error_s=float(np.sqrt(np.mean((phases["output"] - delay_s) ** 2))),
         reference_error_s=float(np.std(pulses)) if len(pulses) else 0.0,
