@@ -13,6 +13,7 @@ from phasehold.baselines.cases import Case
 from phasehold.baselines.hindsight import actuator_of, tune_in_hindsight
 from phasehold.baselines.minipod import MinipodServo
 from phasehold.baselines.peers import PEERS
+from phasehold.designer.pipeline import Design
 from phasehold.loop import Loop
 from phasehold.simulation.closed_loop import Controller, run_closed_loop
 from phasehold.simulation.plant import Plant
@@ -52,10 +53,13 @@ class Comparison:
         return next((each for each in self.results if (each.loop, each.tuning) == wanted), None)
 
 
-def compare(case: Case, peers: Sequence[str]) -> Comparison:
-    plant, actuator = case.plant, actuator_of(case.plant)
+def self_tuned(case: Case) -> Design:
     record = OpenLoop(case.record_s, np.zeros(len(case.record_s), dtype=bool), 1.0, 1.0, [])
-    design = tune(Source.parse(case.prior, case.name), record, Path(case.name)).after.design
+    return tune(Source.parse(case.prior, case.name), record, Path(case.name)).after.design
+
+
+def compare(case: Case, peers: Sequence[str]) -> Comparison:
+    plant, actuator, design = case.plant, actuator_of(case.plant), self_tuned(case)
     setting = format_duration(design.gains.slowest_mode()[0])
     results = [_measure("phasehold", "self-tuned", setting, partial(Loop, design), plant)]
     for peer in (PEERS[name] for name in peers):

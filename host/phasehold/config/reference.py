@@ -6,7 +6,7 @@ from phasehold.config.points import Point, check_points
 from phasehold.config.section import Section, setting
 
 # TDEV without the white noise. docs/tuning.md says where each comes from.
-_SINGLE_BAND = [[1, 1.6e-9], [4, 2.0e-9], [30, 3.1e-9], [250, 2.1e-9], [2000, 2.6e-9]]
+_SINGLE_BAND = [[1, 1.3e-9], [4, 1.9e-9], [30, 3e-9], [250, 2.1e-9], [1e3, 2.1e-9], [8e3, 2.7e-9]]
 RECEIVER_TDEV: dict[str, list[list[float]]] = {
     "navigation": [[tau_s, 2 * tdev_s] for tau_s, tdev_s in _SINGLE_BAND],
     "timing": _SINGLE_BAND,

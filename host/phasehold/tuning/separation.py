@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasehold.arrays import Floats
+from phasehold.config.reference import Reference
 from phasehold.designer.noise import NoiseModel, PowerLaw
 from phasehold.designer.spectrum import Grid
-from phasehold.designer.wander import correlation_intervals, unit_psds
+from phasehold.designer.wander import correlation_intervals, reference_wander, unit_psds
 from phasehold.tuning.cleaning import CleanPhase
 from phasehold.tuning.evidence import OSCILLATOR, WANDER, WHITE, Evidence, gather
 
@@ -25,7 +26,10 @@ _DRIFT_DOUBT = 1.4
 _WANDER_DOUBT = 1.5  # Of the wander, relative to the white noise.
 _BUMP_DOUBT = 0.35
 _TILT_DOUBT = 0.15  # From one correlation time to the next.
+_SLOW_FREEDOM = 0.3
 _LEAST_SHARE = 0.1  # A term that the configuration leaves out may still be there.
+
+_USUAL_RECEIVER = Reference(interval_s=1.0, noise_s=4e-9, receiver="timing")
 
 _WALKERS = 256
 _STEPS = 900
@@ -99,12 +103,7 @@ class _Prior:
         drift_per_s = noise.drift_per_s or _usual_drift_per_s(law)
 
         intervals = correlation_intervals(interval_s)
-        wander = np.full(len(intervals), noise.white_variance / 2)
-        if noise.wander:
-            given = np.interp(intervals, noise.wander.intervals, noise.wander.variances)
-            smoothed = np.convolve(np.pad(given, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
-            wander = np.sqrt(smoothed * np.mean(given)) + _LEAST_SHARE * np.mean(given)
-        wander[0] /= 100  # Too quick to tell from white noise, so it is counted as that.
+        wander = _expected_wander(noise, intervals)
         self._centre = np.concatenate(
             [
                 np.maximum(oscillator, _LEAST_SHARE * np.array(room)),
@@ -116,6 +115,9 @@ class _Prior:
 
         unit = np.eye(len(self._centre))
         terms, bumps, drift = unit[OSCILLATOR], unit[WANDER][:-1], unit[-1]
+        # Slow wander looks like an oscillator. Left free it could take the blame for one, so it
+        # must carry on at about the level of the wander that the record can identify.
+        freedom = np.where(intervals < count / 50, 1.0, _SLOW_FREEDOM)[:, None]
         self._effects = np.vstack(
             [
                 _SCALE_DOUBT * (terms.sum(axis=0) + drift / 2),
@@ -123,8 +125,8 @@ class _Prior:
                 _DRIFT_DOUBT * drift,
                 _SCALE_DOUBT * (unit[WHITE] + bumps.sum(axis=0)),
                 _WANDER_DOUBT * bumps.sum(axis=0),
-                _BUMP_DOUBT * bumps,
-                _TILT_DOUBT * (np.cumsum(bumps, axis=0) - bumps.sum(axis=0) / 2)[:-1],
+                _BUMP_DOUBT * freedom * bumps,
+                _TILT_DOUBT * (freedom * np.cumsum(bumps[::-1], axis=0)[::-1])[1:],
             ]
         )
         # Fewer, equivalent errors: one per level.
@@ -134,6 +136,20 @@ class _Prior:
     def levels(self, errors: Floats) -> Floats:
         levels: Floats = self._centre * np.exp(np.clip(2 * errors @ self._effects, -100, 100))
         return levels
+
+
+def _expected_wander(noise: NoiseModel, intervals: Floats) -> Floats:
+    """If none is configured: a GNSS receiver's for a pulse per second, and otherwise flicker."""
+    wander, scale = noise.wander, 1.0
+    if not wander and noise.interval_s == 1:
+        wander = reference_wander(_USUAL_RECEIVER, 0.0)
+        scale = noise.white_variance / _USUAL_RECEIVER.noise_s**2
+    variances = np.full(len(intervals), noise.white_variance / 2)
+    if wander:
+        variances = scale * np.interp(intervals, wander.intervals, wander.variances)
+        variances += _LEAST_SHARE * np.mean(variances)
+    variances[0] /= 100  # Too quick to tell from white noise, so it is counted as that.
+    return variances
 
 
 def _usual_drift_per_s(law: PowerLaw) -> float:
