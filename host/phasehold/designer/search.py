@@ -31,7 +31,7 @@ _ESTIMATOR_WEIGHT = 0.003
 # Well past the crossover the ratio only restates the time error, which has its own limit, and
 # few records are long enough to show it.
 _FAR_TAU_S = 3000.0
-_FAR_ALLOWANCE = 1.14
+_FAR_ALLOWANCE = 1.25
 _PEAK_SHARPNESS = 24  # The peak is a norm of this order, so that the runners-up also count.
 _BINS_MERGED = 20
 _LEAST_DAMPING = math.log(math.sqrt(0.5))

@@ -20,7 +20,7 @@ from phasehold.units import format_duration, format_seconds
 LEAST_READINGS = 256
 # A loop that is too slow for its oscillator loses more than one that is too fast, so the figures
 # for the oscillator are taken a little above the median.
-_CAUTION = 0.64
+_CAUTION = 0.62
 _MEASURED_DOUBT = 1.7
 _MEASURED_SHARE = 0.25  # Of the record's variance at that tau.
 _MOST_AGEING = 1e-4
