@@ -68,7 +68,7 @@ def _program(odd: bool) -> "Any":
 
 
 @micropython.viper
-def _sum(ring: ptr16, first: int, groups: int, sums: ptr32) -> None:
+def _sum(ring: ptr16, first: int, groups: int, sums: ptr32) -> object:
     crossing = 0
     quadrature = 0
     at = first << 2
@@ -80,6 +80,7 @@ def _sum(ring: ptr16, first: int, groups: int, sums: ptr32) -> None:
         groups -= 1
     sums[0] = crossing
     sums[1] = quadrature
+    return None  # Viper takes only a name as the return type.
 
 
 class Sampler:
