@@ -109,3 +109,13 @@ def test_the_record_is_never_overwritten(board, tmp_path):
     record.write_text("1e-9\n")
     assert run_cli("tune", board, "--record", record, "-o", record).exit_code == 2
     assert record.read_text() == "1e-9\n"
+
+
+def test_a_reference_that_the_record_cannot_show_is_left_alone(board, tmp_path):
+    record = tmp_path / "phase.txt"
+    np.savetxt(record, open_loop_s(world([[1, 1e-7], [100, 2e-7]]), 2000))
+    board.write_text(board.read_text().replace("e-12]", "e-8]").replace("3e-12", "1e-9"))
+    result = run_cli("tune", board, "--record", record)
+    assert "hides the reference" in result.stderr
+    assert load_config(board).reference == config().reference
+    assert load_config(board).oscillator.adev[1][1] == pytest.approx(1e-7, rel=0.2)

@@ -14,6 +14,7 @@ Hold = Callable[[int, int], tuple[Floats, Floats]]
 
 _SURVEY_DWELLS = (16, 64, 256)
 _LOCAL_DWELLS = (32, 64, 128, 256, 512, 1024)
+_USUAL_DWELL = 128
 _WANTED_ERROR = 0.012  # Of the slope, one sigma.
 _SURVEY_SIGMAS = 20.0
 _ALIVE_SIGMAS = 4.0
@@ -42,8 +43,9 @@ def measure_efc(hold: Hold, bits: int, interval_s: float) -> Efc:
     code = _crossing(codes, frequencies, sigma)
 
     # Narrow enough that a parabola fits; wider where the whole range is hardly above the noise.
-    needed = 1.5 * sigma * dwell / 128 / _WANTED_ERROR / np.ptp(frequencies)
-    reach = round(top * min(max(needed / 2, 1 / 16), 1 / 4))
+    sigma *= dwell / _USUAL_DWELL
+    needed = sigma / math.sqrt(2) / _WANTED_ERROR / np.ptp(frequencies)
+    reach = round(top * min(max(needed, 1 / 16), 1 / 4))
     for dwell in _LOCAL_DWELLS:
         centre = min(max(code, reach), top - reach)
         found, sigma = _sweep(hold, centre + reach * np.array([-1.0, 0, 1]), dwell, interval_s)

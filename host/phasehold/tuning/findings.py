@@ -1,7 +1,7 @@
 """From the posterior to figures for a configuration, each marked as measured or assumed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,7 @@ class Findings:
     record: CleanPhase
     tau0_s: float
     noise_s: Figure
-    reference_tdev: list[Figure]
+    reference_tdev: list[Figure]  # Empty if the record leaves the configured reference standing.
     oscillator_adev: list[Figure]
     ageing_per_day: Figure
     notes: list[str]
@@ -84,13 +84,17 @@ def fit_record(record: OpenLoop, config: Config, path: Path) -> Findings:
         _figure(samples, bool(shown), float(tau))
         for samples, shown, tau in zip(reference.T, shows_reference, tau_s, strict=True)
     ]
+    noise = _figure(separation.white_s * math.sqrt(record.averaged), bool(shows_reference[0]))
+    configured_s = config.reference.noise_s
+    if not any(figure.measured for figure in tdev) and configured_s < noise.value * noise.doubt**2:
+        noise, tdev = replace(noise, value=configured_s, measured=False), []
     notes = list(record.notes)
     if cleaned.spikes or cleaned.steps:
         notes.append(f"Outliers left out: {cleaned.spikes:,}. Phase steps: {cleaned.steps:,}.")
     return Findings(
         cleaned,
         record.tau0_s,
-        _figure(separation.white_s * math.sqrt(record.averaged), bool(shows_reference[0])),
+        noise,
         tdev,
         adev,
         _figure(np.minimum(86400 * separation.drift_per_s, _MOST_AGEING), True),

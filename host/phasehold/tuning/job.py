@@ -92,8 +92,8 @@ class Destination:
     """Where the new configuration goes. A file that is already there is first copied aside."""
 
     def __init__(self, path: Path) -> None:
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: cannot write there; choose an existing folder")
+        if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+            raise InputError(f"{path}: cannot write there; name a file in an existing folder")
         self.path = path
         self.backup: Path | None = None
         self._written = False

@@ -38,8 +38,8 @@ def open_loop(record: Record, config: Config, path: Path) -> OpenLoop:
             f"{path}: the clock was being steered, and the file has no dac column to undo that "
             "with; give a phasehold log, or phase recorded with the control voltage fixed"
         )
-    if ratio < 0.67:
-        stride = round(1 / ratio)
+    if ratio < 0.999:
+        stride = math.ceil(1 / ratio - 1e-3)
         phase_s, tau0_s = phase_s[::stride], tau0_s * stride
         breaks = np.diff(np.cumsum(breaks)[::stride], prepend=0) > 0
         notes.append(f"One reading in {stride} is used, to match reference.interval_s.")

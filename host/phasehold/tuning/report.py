@@ -137,7 +137,7 @@ def _figure_rows(tuning: Tuning) -> list[list[str]]:
         return [name, show(old), show(figure.value), f"×{figure.doubt:.2f}", figure.origin]
 
     fraction = "{:.2e}".format
-    tdevs = zip(_time_deviations(before.noise, tau_s)[1], findings.reference_tdev, strict=True)
+    tdevs = zip(_time_deviations(before.noise, tau_s)[1], findings.reference_tdev, strict=False)
     adevs = zip(before.noise.oscillator.adev(tau_s), findings.oscillator_adev, strict=True)
     ageing = before.config.oscillator.ageing_per_day
     return [

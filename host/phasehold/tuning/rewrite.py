@@ -9,10 +9,6 @@ import tomlkit
 from phasehold.tuning.findings import Figure, Findings
 
 _MARK = "# tune:"
-_RETIRED = {
-    "reference": ("receiver", "adev"),
-    "oscillator": ("h0", "h_minus1", "h_minus2", "s_f", "s_g"),
-}
 
 
 @dataclass
@@ -28,12 +24,15 @@ class _Statement:
 def with_noise(text: str, findings: Findings) -> str:
     statements = _split(text)
     noise, ageing = findings.noise_s, findings.ageing_per_day
-    _set(statements, "reference", "noise_s", f"{noise.value:g}  {_MARK} {noise.origin}")
-    _set(statements, "reference", "tdev", _table(findings.reference_tdev))
+    retired = {("oscillator", key) for key in ("h0", "h_minus1", "h_minus2", "s_f", "s_g")}
+    if findings.reference_tdev:
+        retired |= {("reference", "receiver"), ("reference", "adev")}
+        _set(statements, "reference", "noise_s", f"{noise.value:g}  {_MARK} {noise.origin}")
+        _set(statements, "reference", "tdev", _table(findings.reference_tdev))
     _set(statements, "oscillator", "adev", _table(findings.oscillator_adev))
     _set(statements, "oscillator", "ageing_per_day", f"{ageing.value:g}  {_MARK} {ageing.origin}")
     for statement in statements:
-        if statement.key in _RETIRED.get(statement.section, ()):
+        if (statement.section, statement.key) in retired:
             statement.text = _commented_out(statement.text)
     return _join(statements)
 
