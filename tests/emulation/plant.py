@@ -9,7 +9,10 @@ import random
 from tests.emulation.pio_timing import CYCLE_NS
 
 REFERENCE_PIN, OSCILLATOR_PIN, PULSE_OUT_PIN, PULSE_IN_PIN = 2, 3, 4, 5
-LOCK_PIN, DAC_SELECT_PIN, LED_PIN = 15, 17, 25
+LOCK_PIN, DAC_SELECT_PIN = 15, 17
+# A timestamp is late by half a cycle on average, but the emulated pulse output changes just after
+# a sample and is late by a whole one. On a chip, the pads' delay sets this constant.
+READBACK_OFFSET_S = 4e-9
 
 
 class Oscillator:
@@ -89,7 +92,6 @@ class Plant:
     ):
         self._pico, self._gain, self._error = pico, gain, error
         self._cycles_per_s = (1 + crystal_error) * 1e9 / CYCLE_NS
-        self._running = True
         self._frame = []
         self.code = 0  # The chip's state at power-on.
         self.codes, self.errors, self.bad_frames = [], [], []
@@ -116,11 +118,6 @@ class Plant:
     @property
     def lock_pin(self):
         return self._pico.mcu.gpio[LOCK_PIN].value.name == "HIGH"
-
-    def disturb(self, frequency_step=0.0, running=True):
-        self._error += frequency_step
-        self._running = running
-        self._retune()
 
     def errors_since(self, time_s):
         return [error for at, error in self.errors if at >= time_s]
@@ -164,5 +161,5 @@ class Plant:
     def _retune(self):
         timing = self._pico.pio
         timing.refresh()
-        self.oscillator.retune(timing.now, self.frequency_error if self._running else -1)
+        self.oscillator.retune(timing.now, self.frequency_error)
         timing.refresh()

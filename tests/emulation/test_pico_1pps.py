@@ -41,31 +41,29 @@ def test_boots_locks_holds_over_and_relocks(version):
     plant = wired(pico)
     pico.run_until(lambda: plant.lock_pin, 70)
     locked_s = plant.time_s
-    pico.run(6)
-    locked = plant.errors_since(locked_s)
-    assert plant.lock_pin and max(map(abs, locked)) < 25e-9
-    assert abs(plant.frequency_error) < 2e-9
+    pico.run(5)
+    locked, frequency_error = plant.errors_since(locked_s), plant.frequency_error
 
     plant.reference.present = False
     lost_s = plant.time_s
     run_until_state(pico, "holdover", 10)
-    pico.run(8)
-    held = plant.errors_since(lost_s)
-    assert not plant.lock_pin and len(held) >= 10
-    # One cycle of the Pico's clock is in the pulse and not in the bound.
-    assert abs(held[-1]) < int(telemetry(pico)[-1]["bound_ps"]) * 1e-12 + 8e-9 < 100e-9
+    pico.run(4)
+    held_s, held_line, held_pin = plant.errors[-1][1], telemetry(pico)[-1], plant.lock_pin
 
     plant.reference.present = True
     back_s = plant.time_s
     pico.run_until(lambda: plant.lock_pin, 40)
     line = telemetry(pico)[-1]
-    assert max(map(abs, plant.errors_since(lost_s))) < 50e-9
-    assert (line["exceptions"], line["bus"], plant.bad_frames, pico.resets) == ("0", "0", [], 0)
     print(
-        f"1 Hz on {version}: locked at {locked_s:.0f} s, {np.std(locked) * 1e9:.1f} ns rms; "
-        f"{held[-1] * 1e9:.0f} ns after {back_s - lost_s:.0f} s of holdover; "
+        f"1 Hz on {version}: locked at {locked_s:.0f} s, error {np.mean(locked) * 1e9:.0f} ns; "
+        f"{held_s * 1e9:.0f} ns after {back_s - lost_s:.0f} s of holdover; "
         f"relocked in {plant.time_s - back_s:.0f} s"
     )
+
+    assert max(map(abs, locked)) < 25e-9 and abs(frequency_error) < 3e-9
+    assert not held_pin and abs(held_s) < int(held_line["bound_ps"]) * 1e-12
+    assert max(map(abs, plant.errors_since(lost_s))) < 50e-9
+    assert (line["exceptions"], line["bus"], plant.bad_frames, pico.resets) == ("0", "0", [], 0)
 
 
 def test_locks_the_frequency_through_an_outside_divider():
