@@ -12,7 +12,8 @@ from scipy import optimize, special
 
 import phasehold
 from phasehold.config.load import parse_config
-from phasehold.config.template import preset_text
+from phasehold.config.template import preset_config, preset_text
+from phasehold.deploy.sources import select_sources
 from phasehold.designer.firmware_file import firmware_document
 from phasehold.designer.sine import detector_settings, quadrature_offset
 from phasehold.errors import InputError
@@ -147,3 +148,11 @@ def test_the_preset_designs_and_validates(tmp_path):
     assert "C/N₀ 39.0 dB-Hz" in result.stdout  # 0.02 V² over 0.04 V² in 16 kHz.
     assert json.loads((tmp_path / "design.json").read_text())["sine"]["half_cycles"] == 625
     assert all(result.passed for result in validate(phasehold.design(path), length=150))
+
+
+@pytest.mark.parametrize("name", ["pico", "pico-8khz", "blackpill", "pico-sine"])
+def test_it_ships_only_in_builds_that_use_it(name):
+    paths = select_sources(firmware_document(phasehold.design(preset_config(name))))
+    mine = [path for path in paths if "sine" in path or "sampler" in path]
+    assert len(mine) == (5 if name == "pico-sine" else 0)
+    assert not (mine and any("rp2_slow" in path or "kernel" in path for path in paths))
