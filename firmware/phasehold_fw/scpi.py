@@ -158,6 +158,7 @@ def _load_design(app: "Application", _: str) -> None:
     old = app.document
     try:
         new = json.loads(text)
+        del text
         same = [new["loop"][key] == old["loop"][key] for key in ("interval_fs", "centre_code")]
         same.append(new["format"] == old["format"])
     except (ValueError, KeyError, TypeError, RuntimeError):

@@ -32,7 +32,9 @@ def load_design(folder: str = "") -> dict:
 
 
 def save_design(folder: str, document: dict) -> None:
-    _write(folder + "design.new", json.dumps(document, separators=(",", ":")).encode())
+    with open(folder + "design.new", "w") as file:
+        json.dump(document, file, separators=(",", ":"))
+    _sync()
     getattr(os, "replace", os.rename)(folder + "design.new", folder + "design.json")
     _sync()
 

@@ -17,7 +17,7 @@ class BoardModel:
     pins: dict[str, PinName]
     usable_pins: tuple[PinName, ...]
     watchdog_address: int | None = None
-    cramped: bool = False  # The firmware fits only when packed, without line numbers.
+    cramped: bool = False  # The firmware fits only when linked into one module.
 
 
 _PICO_PINS: dict[str, PinName] = {

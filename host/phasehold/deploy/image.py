@@ -10,9 +10,14 @@ from typing import Any
 import mpy_cross
 
 from phasehold.config.board_models import BoardModel
-from phasehold.deploy import archive
+from phasehold.deploy.link import link
 from phasehold.deploy.shorten import shorten
-from phasehold.deploy.sources import PACKAGE, main_source, read_source, select_sources
+from phasehold.deploy.sources import (
+    PACKAGE,
+    entry_modules,
+    main_source,
+    select_sources,
+)
 from phasehold.designer.firmware_file import encode, firmware_document
 from phasehold.designer.pipeline import design
 from phasehold.errors import InputError
@@ -21,10 +26,8 @@ from phasehold.files import write_atomically
 MAIN = "main.py"
 SIGN_OF_MAIN = b"from phasehold_fw.app import"  # Tells ours from a user's own.
 DESIGN = "design.json"
-_LOADER = "phasehold_archive"
-_ARCHIVE = "phasehold.bin"
 # Whatever an earlier image may have left. The saved state is not among them.
-OWNED = (DESIGN, "design.new", PACKAGE, f"{_LOADER}.mpy", _ARCHIVE)
+OWNED = (DESIGN, "design.new", PACKAGE)
 
 _ARCHITECTURE = "armv6m"  # Every Cortex-M runs it.
 
@@ -33,7 +36,10 @@ _ARCHITECTURE = "armv6m"  # Every Cortex-M runs it.
 class Image:
     model: BoardModel
     files: dict[str, bytes]  # By path on the board.
-    modules: dict[str, bytes]  # Compiled, whether or not they are packed.
+
+    @property
+    def modules(self) -> list[bytes]:
+        return [content for path, content in self.files.items() if path.endswith(".mpy")]
 
     @property
     def size_bytes(self) -> int:
@@ -42,12 +48,12 @@ class Image:
     @property
     def native(self) -> bool:
         """Some module holds machine code, which ties it to a processor and a .mpy sub-version."""
-        return any(content[2] >> 2 for content in self.modules.values())
+        return any(content[2] >> 2 for content in self.modules)
 
     @property
     def mpy_version(self) -> tuple[int, int]:
         """Version and sub-version. Only machine code records the second."""
-        return max((content[1], content[2] & 3) for content in self.modules.values())
+        return max((content[1], content[2] & 3) for content in self.modules)
 
     def stored_bytes(self, block_bytes: int) -> int:
         """With each file rounded up to whole blocks, and two blocks for each folder."""
@@ -78,7 +84,7 @@ def write_image(image: Image, folder: Path) -> None:
         raise InputError(f"{main}: this is another program; choose another folder with -o")
     if any((folder / PACKAGE).rglob("*.py")):
         raise InputError(f"{folder}: this holds firmware sources; choose another folder with -o")
-    old = [*(folder / PACKAGE).rglob("*.mpy"), folder / f"{_LOADER}.mpy", folder / _ARCHIVE]
+    old = list((folder / PACKAGE).rglob("*.mpy"))
     for path, content in image.files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         write_atomically(folder / path, content)
@@ -90,22 +96,12 @@ def write_image(image: Image, folder: Path) -> None:
 def image_of(document: dict[str, Any], model: BoardModel) -> Image:
     sources = select_sources(document)
     if model.cramped:
-        sources = shorten(sources)
-    modules = {
-        path.removesuffix(".py") + ".mpy": compile_module(
-            path, text, line_numbers=not model.cramped
-        )
+        sources = link(shorten(sources), entry_modules(document))
+    files = {
+        path.removesuffix(".py") + ".mpy": compile_module(path, text, not model.cramped)
         for path, text in sources.items()
     }
-    main, files = main_source(), dict(modules)
-    if model.cramped:
-        loader = compile_module(
-            f"{_LOADER}.py", read_source(f"{PACKAGE}/archive.py"), line_numbers=False
-        )
-        files = {f"{_LOADER}.mpy": loader, _ARCHIVE: archive.pack(modules)}
-        main = f"import {_LOADER}\n{_LOADER}.mount({_ARCHIVE!r})\n{main}"
-    files |= {DESIGN: encode(document).encode(), MAIN: main.encode()}
-    return Image(model, files, modules)
+    return Image(model, files | {DESIGN: encode(document).encode(), MAIN: main_source().encode()})
 
 
 @functools.cache
@@ -114,8 +110,8 @@ def compile_module(path: str, text: str, line_numbers: bool) -> bytes:
         source, output = Path(folder, "source.py"), Path(folder, "output.mpy")
         source.write_text(text, encoding="utf-8")
         options = [f"-march={_ARCHITECTURE}", "-O2" if line_numbers else "-O3"]
-        # Tracebacks show this name.
-        options += ["-s", path.rpartition("/")[2], "-o", str(output)]
+        name_in_tracebacks = path.rpartition("/")[2] if line_numbers else ""
+        options += ["-s", name_in_tracebacks, "-o", str(output)]
         compiler = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE, text=True)
         _, complaint = compiler.communicate()
         if compiler.returncode:

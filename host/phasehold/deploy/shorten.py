@@ -1,14 +1,18 @@
-"""Giving private names and parameters the same few short names, to save a small board's memory.
+"""Giving attributes and parameters short names, to save a small board's memory.
 
 MicroPython keeps every distinct identifier in its heap, at 8 bytes more than its length.
 """
 
 import ast
+import io
 import itertools
 import string
+import types
 from collections.abc import Iterator
 
 _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
+_FOREIGN_TYPES = (str, bytearray, list, dict, set, int, Exception, io.FileIO, types.GeneratorType)
+_HARDWARE_MODULES = {"machine", "pyb", "select", "phasehold_fw.drivers.i2c"}
 
 
 def shorten(sources: dict[str, str]) -> dict[str, str]:
@@ -22,7 +26,51 @@ def shorten(sources: dict[str, str]) -> dict[str, str]:
     for node in nodes:
         if field := _name_field(node):
             setattr(node, field, short.get(getattr(node, field), getattr(node, field)))
+    _shorten_attributes(list(trees.values()), nodes)
     return {path: ast.unparse(tree) for path, tree in trees.items()}
+
+
+def _shorten_attributes(trees: list[ast.Module], nodes: list[ast.AST]) -> None:
+    """Rename the public attributes and methods that no object of MicroPython's can have."""
+    members = [each for node in nodes if isinstance(node, ast.ClassDef) for each in node.body]
+    methods = [member for member in members if isinstance(member, ast.FunctionDef)]
+    uses = [node for node in nodes if isinstance(node, ast.Attribute)]
+    ours = {method.name for method in methods}
+    ours |= {use.attr for use in uses if isinstance(use.ctx, ast.Store)}
+    kept = {name for kind in _FOREIGN_TYPES for name in dir(kind)}
+    kept |= {node.value for node in nodes if isinstance(node, ast.Constant)}
+    for member in members:  # A class's own body may name them without a dot.
+        outside = getattr(member, "decorator_list", [member])
+        kept = kept.union(*map(_names, outside))
+    for tree in trees:
+        kept |= _foreign_attributes(tree)
+    long = sorted(name for name in ours - kept if name[0] != "_" and len(name) > 3)
+    fresh = (letter + digit for digit in string.digits for letter in string.ascii_uppercase)
+    taken = {use.attr for use in uses} | ours | kept
+    short = dict(zip(long, (name for name in fresh if name not in taken), strict=False))
+    for method in methods:
+        method.name = short.get(method.name, method.name)
+    for use in uses:
+        use.attr = short.get(use.attr, use.attr)
+
+
+def _foreign_attributes(tree: ast.Module) -> set[str]:
+    """Attributes of the modules that it imports. If it drives hardware, all but those of `self`."""
+    imported, origins = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            origins |= {alias.name for alias in node.names}
+            imported |= {alias.asname or alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            origins.add(str(node.module))
+    driver = not origins.isdisjoint(_HARDWARE_MODULES)
+    return {
+        node.attr
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and (owner := ast.unparse(node.value)) != "self"
+        and (driver or owner.split(".")[0] in imported)
+    }
 
 
 def _name_field(node: ast.AST) -> str | None:

@@ -34,13 +34,18 @@ def read_source(path: str) -> str:
     return "\n".join(lines)
 
 
-def select_sources(document: dict[str, Any]) -> dict[str, str]:
-    """Path on the board, then source text."""
-    wanted = [
+def entry_modules(document: dict[str, Any]) -> list[str]:
+    """Those that main.py imports, or that the firmware finds by a name in the design."""
+    return [
         *_imports(main_source(), document),
         f"{PACKAGE}.boards.{document['board']['port']}",
         *(f"{PACKAGE}.drivers.{name}" for name in _drivers(document)),
     ]
+
+
+def select_sources(document: dict[str, Any]) -> dict[str, str]:
+    """Path on the board, then source text."""
+    wanted = entry_modules(document)
     sources: dict[str, str] = {}
     while wanted:
         module = wanted.pop()

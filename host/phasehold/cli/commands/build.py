@@ -22,6 +22,6 @@ def command(config: Path, output: Path) -> None:
     image = build_image(config)
     write_image(image, output)
     click.echo(
-        f"Built {len(image.modules)} modules for a {image.model.title}: "
+        f"Built for a {image.model.title}: "
         f"{image.size_bytes} bytes in {len(image.files)} files, under {output}"
     )

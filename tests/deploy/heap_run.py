@@ -1,0 +1,53 @@
+"""For MicroPython: run a Black Pill build's main.py on the modelled STM32, in a heap of set size.
+
+It locks, answers for the status screen, takes a new design and saves its state.
+"""
+
+import gc
+import os
+import sys
+
+from tests.boards import chips, stm32_bench, stm32_modules
+
+
+def _take_all_but(heap_bytes):
+    """Plug the holes that loading the model left, and then leave one free stretch."""
+    # The table of names grows by doubling, and the model has put it out of step. So grow it now,
+    # and charge what the firmware's 310 to 620 names would cost a board of its own.
+    for number in range(400):
+        hasattr(gc, f"name{number}")
+    heap_bytes -= 620 * 7 + 100
+    gc.collect()
+    plugs = None
+    for _ in range(3000):
+        plugs = (plugs,)
+    gc.collect()
+    return plugs, bytearray(gc.mem_free() - heap_bytes)
+
+
+def run(heap_bytes, seconds):
+    bench = stm32_bench.Bench("blackpill", chips.Ad5683r())
+    bench.i2c.append(chips.Tmp117())
+    bench.least_sleep_ms = 250
+    stand_ins = stm32_modules.modules(bench)
+    stand_ins["os"] = stm32_modules.Module(rename=os.rename, sync=lambda: None)
+    sleep_ms = stand_ins["time"].sleep_ms
+    commands = open("commands.txt", "rb")  # noqa: SIM115, PTH123
+
+    def sleep(span):
+        sleep_ms(span)
+        if bench.now_fs > seconds * 10**15 and not bench.usb_input:
+            print(bench.usb_output.decode(), end="")
+            bench.usb_output, bench.usb_input = b"", commands.readline()
+            gc.collect()
+            print(f"\nused {heap_bytes - gc.mem_free()} lock {bench.pins['B9'].level}")
+            if not bench.usb_input:
+                bench.usb_input = b"\r\x03"
+
+    stand_ins["time"].sleep_ms = sleep
+    sys.modules.update(stand_ins)
+    bench.ballast = _take_all_but(heap_bytes)
+    try:
+        __import__("main")
+    except KeyboardInterrupt:
+        print("finished")
