@@ -33,7 +33,7 @@ def load_design(folder: str = "") -> dict:
 
 def save_design(folder: str, document: dict) -> None:
     with open(folder + "design.new", "w") as file:
-        json.dump(document, file, separators=(",", ":"))
+        json.dump(document, file, separators=(",", ":"))  # type: ignore[call-overload]
     _sync()
     getattr(os, "replace", os.rename)(folder + "design.new", folder + "design.json")
     _sync()

@@ -7,7 +7,7 @@ import numpy as np
 from phasehold.simulation.closed_loop import run_closed_loop
 from phasehold.simulation.plant import make_plant
 from tests.core.learning_plants import holdovers, varied_outage
-from tests.loops import config, loop_for
+from tests.loops import NEVER, config, loop_for
 
 
 def test_coverage_over_varied_outages():
@@ -21,7 +21,7 @@ def test_the_bound_learns_that_the_oscillator_is_worse_than_configured():
     plant = replace(plant, config=hopeful)
     starts = range(2000, 18000, 400)
     assert holdovers(plant, starts, 225).coverage() > 0.85
-    assert holdovers(plant, starts, 225, learn=0).coverage() < 0.6
+    assert holdovers(plant, starts, 225, learn=0, bias_variance=NEVER).coverage() < 0.6
 
 
 def test_time_is_invalid_before_lock_and_past_the_limit():

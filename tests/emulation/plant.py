@@ -92,6 +92,7 @@ class Plant:
     ):
         self._pico, self._gain, self._error = pico, gain, error
         self._cycles_per_s = (1 + crystal_error) * 1e9 / CYCLE_NS
+        self._running = True
         self._frame = []
         self.code = 0  # The chip's state at power-on.
         self.codes, self.errors, self.bad_frames = [], [], []
@@ -118,6 +119,10 @@ class Plant:
     @property
     def lock_pin(self):
         return self._pico.mcu.gpio[LOCK_PIN].value.name == "HIGH"
+
+    def stop_oscillator(self):
+        self._running = False
+        self._retune()
 
     def errors_since(self, time_s):
         return [error for at, error in self.errors if at >= time_s]
@@ -161,5 +166,5 @@ class Plant:
     def _retune(self):
         timing = self._pico.pio
         timing.refresh()
-        self.oscillator.retune(timing.now, self.frequency_error)
+        self.oscillator.retune(timing.now, self.frequency_error if self._running else -1)
         timing.refresh()

@@ -52,8 +52,8 @@ class LockstepRig(Rig):
         self._arm = arm = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
         arm.ctl_set_cpu_model(arm_const.UC_CPU_ARM_CORTEX_M0)
         arm.mem_map(_CODE, _STACK - _CODE)
-        modules = image_of(self.document, MODELS[self.document["board"]["model"]]).modules
-        arm.mem_write(_CODE, machine_code(modules["phasehold_fw/boards/rp2_kernel.mpy"]))
+        files = image_of(self.document, MODELS[self.document["board"]["model"]]).files
+        arm.mem_write(_CODE, machine_code(files["phasehold_fw/boards/rp2_kernel.mpy"]))
         # The prologue follows function, context and constants to the table of runtime calls.
         arm.mem_write(_NO_OPERATION, _BX_LR)
         for level in range(4):

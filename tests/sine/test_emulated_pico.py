@@ -54,7 +54,7 @@ def test_locks_holds_over_in_a_fade_and_relocks():
     assert max(map(abs, carrier.errors_since(locked_s))) < 2 * reading_s
     print(f"sine: locked at {locked_s:.0f} s, {rms(locked) * 1e9:.0f} ns rms")
 
-    plant.disturb(running=False)
+    plant.stop_oscillator()
     line = run_until_state(pico, "fault", 7)
     assert line["fault"] == "oscillator_stopped"
     assert (line["exceptions"], line["bus"], plant.bad_frames, pico.resets) == ("0", "0", [], 0)

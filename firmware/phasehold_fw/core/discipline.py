@@ -190,7 +190,7 @@ class Discipline:
         supervisor = self.supervisor
         supervisor.assume_lock()
         supervisor.locked, supervisor.holding = old.supervisor.locked, old.supervisor.holding
-        supervisor.age = old.supervisor.age
+        supervisor.age, supervisor.unused = old.supervisor.age, old.supervisor.unused
         self.holdover_intervals = old.holdover_intervals
         self._detector.alive = True
 
@@ -311,6 +311,6 @@ class Discipline:
             self.state = "fault"
         elif supervisor.holding:
             self.state = "holdover"
-            self.holdover_intervals = self._now - self.estimator.time
+            self.holdover_intervals = supervisor.unused
         else:
             self.state = "locked" if supervisor.locked else "acquiring"

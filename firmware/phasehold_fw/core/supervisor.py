@@ -39,12 +39,12 @@ class Supervisor:
         self.locked = False
         self.holding = False
         self.on_time = False  # Has locked, so the output is in use and must not jump.
+        self.unused = 0  # Intervals since a pulse was last used.
         self.rejected = 0
         self.jumps = 0
         self._trusted = False  # Locked at the last pulse that was used.
         self._good = 0
         self._absent = 0
-        self._unused = 0
         self._doubted_at = -1 - self._rewind_window
         self._checkpoints: list = []
         self._next_checkpoint = 0
@@ -102,10 +102,10 @@ class Supervisor:
         if abs(gate.bias) > 2 * gate.sigma:
             self._doubted_at = now
         self.pulses += 1
-        if self._unused:
+        if self.unused:
             if self.holding:
                 self._checkpoints = []
-            self._unused = 0
+            self.unused = 0
             self.holding = False
             self._end_dispute()
         if self.locked and now >= self._next_checkpoint:
@@ -145,8 +145,8 @@ class Supervisor:
 
     def _coast(self, now: int) -> None:
         self.verdict = COAST
-        self._unused += 1
-        if self._absent >= self._loss_count or self._unused >= 2 * self._loss_count:
+        self.unused += 1
+        if self._absent >= self._loss_count or self.unused >= 2 * self._loss_count:
             if self._disputed_since and not self.holding:
                 # The first few bad pulses pass the gate.
                 self._rewind(self._disputed_since - self._rewind_window // 3)
@@ -204,6 +204,6 @@ class Supervisor:
             self._estimator.rephase(now, phase)
         self.verdict = verdict
         self.locked = self.holding = self._trusted = False
-        self._gate.bias = self._unused = self._good = self.age = 0
+        self._gate.bias = self.unused = self._good = self.age = 0
         self._checkpoints = []
         self._end_dispute()

@@ -38,7 +38,7 @@ def _shorten_attributes(trees: list[ast.Module], nodes: list[ast.AST]) -> None:
     ours = {method.name for method in methods}
     ours |= {use.attr for use in uses if isinstance(use.ctx, ast.Store)}
     kept = {name for kind in _FOREIGN_TYPES for name in dir(kind)}
-    kept |= {node.value for node in nodes if isinstance(node, ast.Constant)}
+    kept |= {str(node.value) for node in nodes if isinstance(node, ast.Constant)}
     for member in members:  # A class's own body may name them without a dot.
         outside = getattr(member, "decorator_list", [member])
         kept = kept.union(*map(_names, outside))
