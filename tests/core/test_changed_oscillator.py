@@ -8,7 +8,7 @@ from tests.loops import NEVER, rms, run
 
 
 def assert_locked_from(trace, index, limit_s=60e-9):
-    """A slow loop may lag by four times the reference's noise and wander before it widens."""
+    """A slow loop may lag by several times the reference's noise before it hurries."""
     assert set(trace.state[index:]) == {"locked"}
     assert rms((trace.time_error_s - trace.plant.reference_s)[index:]) < limit_s
 

@@ -9,7 +9,7 @@ from phasehold.simulation import noise
 from phasehold.statistics.deviations import oadev, tdev
 from phasehold.tuning.cleaning import clean
 from phasehold.tuning.evidence import gather
-from tests.loops import config, real_gps, real_plant
+from tests.loops import config, real_gps, real_plant, rms
 from tests.tuning.records import fit, open_loop_s, prior, true_adev, values, world
 
 
@@ -38,10 +38,14 @@ def test_each_noise_type_gives_the_expected_evidence(column):
 @pytest.mark.parametrize("error", [0.2, 5])
 def test_both_noises_are_found_from_a_wrong_prior(error):
     settings = world()
-    found = fit(open_loop_s(settings), prior(error))
-    for figure in found.oscillator_adev[2:6]:
-        miss = abs(np.log(figure.value / true_adev(settings, [figure.tau_s])[0]))
-        assert miss < 2.5 * np.log(figure.doubt)
+    fits = [fit(open_loop_s(settings, seed=seed), prior(error)) for seed in range(1, 7)]
+    sigmas = [
+        np.log(figure.value / true_adev(settings, [figure.tau_s])[0]) / np.log(figure.doubt)
+        for each in fits
+        for figure in each.oscillator_adev[2:6]
+    ]
+    assert 0.5 < rms(sigmas) < 1.3  # The stated doubt is neither too wide nor too narrow.
+    found = fits[0]
     assert values(found.oscillator_adev, [256]) == pytest.approx(
         true_adev(settings, [256]), rel=0.25
     )

@@ -3,7 +3,7 @@
 from phasehold_fw.boards.rp2_link import CODE_BITS, DEAF, WIDE_OPEN, Block, KernelLink
 from phasehold_fw.core.discipline import Discipline
 from phasehold_fw.core.fixed import clamp, divide_rounded
-from phasehold_fw.core.supervisor import COAST, REWIND, SETTLING_PULSES, UPDATE
+from phasehold_fw.core.supervisor import COAST, FADE, REWIND, SETTLING_PULSES, UPDATE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ class KernelDiscipline:
                 link.restart()
                 self._listening = True
         elif supervisor.verdict not in (COAST, REWIND):
-            if lost or not self._listening or supervisor.verdict != UPDATE:
+            if lost or not self._listening or supervisor.verdict not in (UPDATE, FADE):
                 self._seed(self._matching_stage())
         elif supervisor.holding or (block and block.phase_fs is not None):
             self._seed(DEAF)

@@ -40,9 +40,11 @@ class Estimator:
         self.restart(now, measured)
         self.covariance = (2 * self._half, 0, p22)
 
-    def widen(self) -> None:
-        """Fade the past by one part in nine."""
-        self.covariance = tuple(entry + (entry >> 3) for entry in self.covariance)
+    def fade(self, urgent: bool) -> None:
+        """Grow the covariance by an eighth; or unless urgent, by K1/2 if that is less."""
+        eighth = self._half >> 2
+        rate = eighth if urgent else min(eighth, self.covariance[0] >> 1)
+        self.covariance = tuple(each + (each * rate >> self._shift) for each in self.covariance)
 
     def update(self, now: int, innovation: int) -> None:
         elapsed = now - self.time

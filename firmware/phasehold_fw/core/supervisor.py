@@ -6,10 +6,11 @@ from phasehold_fw.core.gate import Gate
 # What became of this interval's measurement.
 COAST = 0
 UPDATE = 1
-WIDEN = 2  # An update, after which the past is faded.
-REPHASE = 3
-RESTART = 4
-REWIND = 5
+FADE = 2  # An update, after which the past is faded gently.
+WIDEN = 3  # The same, by as much as is allowed.
+REPHASE = 4
+RESTART = 5
+REWIND = 6
 
 SETTLING_PULSES = 4  # The DAC rests until the fit has two pulses to spare.
 _GOOD_PULSES = 8
@@ -94,13 +95,8 @@ class Supervisor:
         if not self.age:
             gate.slack += abs(residual)
         self.verdict = UPDATE
-        if abs(gate.bias) > 4 * gate.sigma:
-            # The oscillator moves faster than its model allows.
-            estimator.widen()
-            self.verdict = WIDEN
-            self.age -= self.age >> 3
-        if abs(gate.bias) > 2 * gate.sigma:
-            self._doubted_at = now
+        if 2 * abs(gate.bias) > 3 * gate.sigma:
+            self._catch_up(now)
         self.pulses += 1
         if self.unused:
             if self.holding:
@@ -132,6 +128,17 @@ class Supervisor:
         self.holding = self.on_time
         self.locked = False
         self._gate.bias = self._good = 0
+
+    def _catch_up(self, now: int) -> None:
+        """The oscillator moves faster than its model allows. Haste would spoil the output's ADEV."""
+        lag, sigma = abs(self._gate.bias), self._gate.sigma
+        urgent = lag > 8 * sigma
+        self._estimator.fade(urgent)
+        self.verdict = WIDEN if urgent else FADE
+        if urgent:
+            self.age -= self.age >> 3
+        if lag > 2 * sigma:
+            self._doubted_at = now
 
     def _rewind(self, moment: int) -> None:
         """Go back to the estimate of that moment, or as near as the checkpoints reach."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 from phasehold.arrays import Floats
 from phasehold.designer.noise import PowerLaw, sampled_psd
@@ -42,7 +42,8 @@ def wander_phase(wander: Wander, count: int, random: np.random.Generator) -> Flo
         kept = math.exp(-1 / intervals)
         drive = random.normal(0, math.sqrt(variance), count)
         drive[1:] *= math.sqrt(-math.expm1(-2 / intervals))
-        phase += lfilter([1], [1, -kept], drive)
+        # x[n] - kept·x[n-1] = drive[n]. Importing scipy.signal would take longer than this.
+        phase += solve_banded((1, 0), np.repeat([[1], [-kept]], count, axis=1), drive)
     return phase
 
 

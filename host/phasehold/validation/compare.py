@@ -113,9 +113,9 @@ class _Shadow:
         verdict, model = self._core.supervisor.verdict, self._model
         if verdict in (supervisor.RESTART, supervisor.REPHASE):
             model.start(measured_s, keep_frequency=verdict == supervisor.REPHASE)
-        elif verdict in (supervisor.UPDATE, supervisor.WIDEN):
+        elif verdict in (supervisor.UPDATE, supervisor.FADE, supervisor.WIDEN):
             model.update(measured_s)
-            if verdict == supervisor.WIDEN:
-                model.fade(9 / 8)
+            if verdict != supervisor.UPDATE:
+                model.fade(urgent=verdict == supervisor.WIDEN)
         elif verdict == supervisor.REWIND:
             model.forget(now - self._core.estimator.time)
