@@ -35,7 +35,7 @@ class Application:
         self.temperature_mc: "int | None" = None
         self.offset_fs: "int | None" = None
         self.offset_tag = 0
-        self.upload = ""
+        self.upload: list = []
         self._ticks = board.ticks_ms()
         self._has_locked = False
         self._manual_until = 0

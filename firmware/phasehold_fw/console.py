@@ -32,7 +32,7 @@ class Console:
         self._replies: list = []
         self._tag = ""
         self._path = ""
-        self.commands = dict(COMMANDS)
+        self.more_commands: dict = {}
         self.errors: list = []
         self.prompt = True
         self.stream: bool = app.settings["stream"]
@@ -128,15 +128,18 @@ class Console:
     def _run(self, header: str, argument: str) -> object:
         app = self._app
         name = short_header(header)
-        if header[0] != ":" and self._path + name in self.commands:
-            name = self._path + name
-        if name not in self.commands:
+        for path in "" if header[0] == ":" else self._path, "":
+            handler = COMMANDS.get(path + name) or self.more_commands.get(path + name)
+            if handler:
+                name = path + name
+                break
+        else:
             raise ScpiError(-113)
         if name[0] != "*":
             self._path = name[: name.rfind(":") + 1]
         if not self._tag:
             self.paused_until = app.now_ms + _PAUSE_MS * app.board.speed
-        return self.commands[name](app, argument)
+        return handler(app, argument)
 
     def _finish(self, error: int) -> None:
         text = ";".join(self._replies)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from phasehold_fw.app import Application
 
 WAIT = object()  # A handler's answer when it wants to be called again later.
-_UPLOAD_BYTES = 6000
+_UPLOAD_PIECES = 64
 _STATUS_LINES = 22  # ntpd counts them.
 ERRORS = {
     0: "No error",
@@ -148,15 +148,18 @@ def _take_offset(app: "Application", argument: str) -> None:
 
 def _add_design_text(app: "Application", argument: str) -> None:
     position, _, text = argument.partition(",")
-    start = _number(position)
-    _require(0 <= start <= min(len(app.upload), _UPLOAD_BYTES), -222)
-    app.upload = app.upload[:start] + text
+    start, pieces = _number(position), app.upload
+    while pieces and sum(map(len, pieces)) > start:  # A piece is sent again, or all of them.
+        pieces.pop()
+    _require(sum(map(len, pieces)) == start and len(pieces) < _UPLOAD_PIECES, -222)
+    pieces.append(text)  # A small heap has no room to grow one long string.
 
 
 def _load_design(app: "Application", _: str) -> None:
-    text, app.upload = app.upload, ""
     old = app.document
     try:
+        text = "".join(app.upload)
+        app.upload.clear()
         new = json.loads(text)
         del text
         same = [new["loop"][key] == old["loop"][key] for key in ("interval_fs", "centre_code")]

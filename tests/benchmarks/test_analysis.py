@@ -1,17 +1,15 @@
-"""Speed and memory of `analyze`, each run in its own process. Times are CPU seconds."""
+"""Speed and memory of `analyze`, each run in its own process."""
 
 import gzip
 import math
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
+from tests.benchmarks.measure import measured
 from tests.statistics.test_noise_fit import scores
 
-pytestmark = [pytest.mark.bench, pytest.mark.skipif(sys.platform != "linux", reason="uses wait4")]
+pytestmark = pytest.mark.bench
 
 MONTH = 30 * 86400
 ALLANTOOLS = """
@@ -22,19 +20,6 @@ for name in "adev oadev mdev tdev ohdev totdev tierms".split():
 print(f"{time.process_time():.1f}", flush=True)
 allantools.mtie(phase, taus=2.0 ** numpy.arange(13))
 """
-
-
-def measured(*arguments, status=0):
-    """CPU seconds, peak megabytes and the output."""
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    )
-    with process.stdout:
-        output = process.stdout.read().decode()
-    _, code, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(code)
-    assert process.returncode == status, output
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, output
 
 
 def analyze(*arguments, status=0):

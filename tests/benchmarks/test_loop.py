@@ -1,10 +1,7 @@
-import subprocess
-import sys
-import time
-
 import numpy as np
 import pytest
 
+from tests.benchmarks.measure import best_seconds
 from tests.core.holdover_theory import monte_carlo
 from tests.loops import crystal
 
@@ -16,14 +13,7 @@ pytestmark = pytest.mark.bench
     [(["--help"], 0.3), (["simulate", "--duration", "86400"], 4), (["demo"], 20)],
 )
 def test_command_speed(tmp_path, arguments, limit_s):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "phasehold", *arguments]
-        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    print(f"\nphasehold {' '.join(arguments)}: {min(times):.2f} s")
-    assert min(times) <= limit_s
+    assert best_seconds(tmp_path, *arguments) <= limit_s
 
 
 def test_holdover_formulas_on_the_8_khz_crystal():

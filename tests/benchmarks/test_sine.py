@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from phasehold.records.own import read_own
-from tests.benchmarks.test_analysis import measured
+from tests.benchmarks.measure import measured
 from tests.emulation.installed import telemetry
 from tests.emulation.pico import VERSIONS
 from tests.sine.emulated import power_up_on_a_carrier

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-import time
 from functools import cache
 
 import numpy as np
@@ -15,6 +12,7 @@ from phasehold.config.template import preset_config, preset_text
 from phasehold.simulation.closed_loop import run_closed_loop
 from phasehold.simulation.plant import make_plant
 from phasehold.simulation.scores import score
+from tests.benchmarks.measure import best_seconds
 from tests.support import recording
 
 pytestmark = pytest.mark.bench
@@ -30,14 +28,7 @@ def test_command_speed(tmp_path, arguments, limit_s):
     (tmp_path / "board.toml").write_text(preset_text("ocxo"))
     plant = make_plant(preset_config("ocxo"), duration_s=86_400)
     np.savetxt(tmp_path / "day.txt", plant.oscillator_s - plant.reference_s)
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "phasehold", *arguments]
-        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    print(f"\nphasehold {' '.join(arguments)}: {min(times):.2f} s")
-    assert min(times) <= limit_s
+    assert best_seconds(tmp_path, *arguments, runs=2) <= limit_s
 
 
 def test_the_ocxo_prediction_matches_simulation():

@@ -36,9 +36,10 @@ def run(heap_bytes, seconds):
 
     def sleep(span):
         sleep_ms(span)
+        sys.stdout.write(bench.usb_output)  # What the model hoards is no use of the firmware's.
+        bench.usb_output = b""
         if bench.now_fs > seconds * 10**15 and not bench.usb_input:
-            print(bench.usb_output.decode(), end="")
-            bench.usb_output, bench.usb_input = b"", commands.readline()
+            bench.usb_input = commands.readline()
             gc.collect()
             print(f"\nused {heap_bytes - gc.mem_free()} lock {bench.pins['B9'].level}")
             if not bench.usb_input:

@@ -6,6 +6,7 @@ import pytest
 
 from phasehold.config.board_models import MODELS
 from phasehold.config.template import preset_config, preset_names, preset_text
+from phasehold.deploy.discard import discard_constructors
 from phasehold.deploy.image import build_image, image_of
 from phasehold.deploy.shorten import shorten
 from phasehold.deploy.sources import select_sources
@@ -102,6 +103,23 @@ result = Derived(3, second=4).run(5)
     found = {}
     exec(short["base.py"] + "\n" + short["derived.py"], found)
     assert found["result"] == ([105, 21, 6], 5, 4)
+
+
+def test_only_constructors_that_run_once_are_discarded():
+    app = """
+class Once:
+    def __init__(self):
+        self.made = [self.make(), self.make()]
+    def make(self):
+        return Often()
+class Often:
+    def __init__(self):
+        self.value = 7
+"""
+    found = {}
+    exec(discard_constructors({"phasehold_fw/app.py": app})["phasehold_fw/app.py"], found)
+    assert [each.value for each in found["Once"]().made] == [7, 7]
+    assert found["Once"].__init__ is None
 
 
 def test_the_blackpill_build_fits_its_filesystem_with_room_for_state(tmp_path):

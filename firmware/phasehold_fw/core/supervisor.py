@@ -130,7 +130,7 @@ class Supervisor:
         self._gate.bias = self._good = 0
 
     def _catch_up(self, now: int) -> None:
-        """The oscillator moves faster than its model allows. Haste would spoil the output's ADEV."""
+        """The oscillator outruns its model. Haste would spoil the ADEV of the output."""
         lag, sigma = abs(self._gate.bias), self._gate.sigma
         urgent = lag > 8 * sigma
         self._estimator.fade(urgent)

@@ -3,7 +3,7 @@
 from phasehold_fw.gnss.messages import HEIGHT, POSITION, SATELLITES, SURVEY, nmea_checksum
 from phasehold_fw.gnss.receiver import Receiver
 from phasehold_fw.gnss.time_of_day import civil
-from phasehold_fw.scpi import WAIT
+from phasehold_fw.scpi import COMMANDS, WAIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,10 +24,10 @@ class Gnss:
         self._pulse_ms = 0
         self._quiet_until = 0
         self._time_code_ms = 0
-        commands = app.console.commands
+        commands = app.console.more_commands
         commands["PTIM:TCOD?"] = self._time_code
-        commands["PTIM:TCOD:FORM"] = commands["SYST:COMM:SER:ECHO"]
-        commands["GPS:GPRM"] = commands["GPS:GPGG"] = commands["SYST:COMM:STR"]
+        commands["PTIM:TCOD:FORM"] = COMMANDS["SYST:COMM:SER:ECHO"]
+        commands["GPS:GPRM"] = commands["GPS:GPGG"] = COMMANDS["SYST:COMM:STR"]
         commands["GPS:SAT:TRAC:COUN?"] = lambda *_: "%+d" % self._in_use()
         commands["GPS:SURV?"] = lambda *_: "%d,%d,%d" % self.receiver.latest.get(SURVEY, (0, 0, 0))
 

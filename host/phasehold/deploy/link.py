@@ -7,6 +7,7 @@ of the whole. Here every module-level name becomes a numbered global of a single
 import ast
 import collections
 import keyword
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef, *_COMPREHENSIONS)
 _BY_NAME = "_modules"
 _OFFERED = ("Driver", "open_board")
+_SHORTENED = re.compile(r"[A-Z]\d")
 _COLLECT_EVERY_BYTES = 2048
 _ONE_BYTE_NAMES = 127  # Bytecode needs a second byte to refer to any later name.
 
@@ -28,18 +30,39 @@ def link(sources: dict[str, str], entries: list[str]) -> dict[str, str]:
     linker = _Linker(sources)
     for module in [*entries, *linker.trees]:
         linker.add(module)
-    lines = [ast.unparse(statement) for statement in linker.body]
-    found = []
-    for number, module in enumerate(entries[1:]):
+    lines = [*map(ast.unparse, linker.body), f"{_BY_NAME} = {{}}"]
+    for module in entries[1:]:
         names = linker.globals[module]
         offered = (f"{name} = {names[name]}" for name in _OFFERED if name in names)
-        lines.append(f"class {_BY_NAME}{number}: {'; '.join(offered)}")
-        found.append(f"{module!r}: {_BY_NAME}{number}")
-    lines += [f"{_BY_NAME} = {{{', '.join(found)}}}", f"run = {linker.globals[entries[0]]['run']}"]
+        lines += [f"class _: {'; '.join(offered)}", f"{_BY_NAME}[{module!r}] = _"]
+    lines += ["_ = None", f"run = {linker.globals[entries[0]]['run']}"]
     # Frequent collections keep what lasts at the bottom of the heap, and the top in one piece.
     lines.append(f"__import__('gc').threshold({_COLLECT_EVERY_BYTES})")
-    text = "\n".join(lines)
-    return {entries[0].replace(".", "/") + ".py": _preface(ast.parse(text)) + text}
+    tree = ast.parse("\n".join(lines))
+    _borrow_names(tree)
+    return {entries[0].replace(".", "/") + ".py": _preface(tree) + ast.unparse(tree)}
+
+
+def _borrow_names(tree: ast.Module) -> None:
+    """Give the numbered globals the names of shortened attributes, which are stored anyway."""
+    nodes = list(ast.walk(tree))
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    spare = sorted(name for name in attributes if _SHORTENED.fullmatch(name))
+    kept = set(_bound([statement for statement in tree.body if _is_constant(statement)]))
+    for node in nodes:  # In a class's own body, a method could hide the global.
+        if isinstance(node, ast.ClassDef):
+            for member in node.body:
+                evaluated = getattr(member, "decorator_list", [member])
+                evaluated = [*evaluated, *getattr(getattr(member, "args", None), "defaults", [])]
+                kept |= {each.id for each in _in_scope(evaluated) if isinstance(each, ast.Name)}
+    numbered = [name for name in _bound(tree.body) if name[1:].isdigit() and name not in kept]
+    borrowed = dict(zip(dict.fromkeys(numbered), spare, strict=False))
+    for node in nodes:
+        for field in ("id", "name", "asname"):
+            if getattr(node, field, None) in borrowed:
+                setattr(node, field, borrowed[getattr(node, field)])
+        if isinstance(node, ast.Global):
+            node.names = [borrowed.get(name, name) for name in node.names]
 
 
 class _Linker:
@@ -115,7 +138,8 @@ class _Renamer(ast.NodeTransformer):
             values = (self._linker.resolve(node.module, alias.name) for alias in node.names)
             return ast.parse("\n".join(map("{} = {}".format, targets, values))).body
         elif isinstance(node, ast.Call) and ast.unparse(node).startswith(f"__import__('{PACKAGE}"):
-            return ast.Subscript(ast.Name(_BY_NAME), self.visit(node.args[0]))
+            # Each is looked for once, at start-up.
+            return ast.Call(ast.Name(f"{_BY_NAME}.pop"), [self.visit(node.args[0])], [])
         return self.generic_visit(node)
 
     def _visit_scope(self, node: ast.AST) -> ast.AST:
@@ -190,7 +214,8 @@ def _preface(tree: ast.Module) -> str:
     keys = [text for text in texts if isinstance(text, str) and text.isidentifier()]
     uses = collections.Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
     uses.update(keys)
-    uses.update(node.id for node in nodes if isinstance(node, ast.Name) and node.id[0] == "_")
+    ours = set(_bound(tree.body))
+    uses.update(node.id for node in nodes if isinstance(node, ast.Name) and node.id in ours)
     uses.update(node.arg for node in nodes if isinstance(node, ast.arg) and node.arg != "self")
     folded = _bound([statement for statement in tree.body if _is_constant(statement)])
     common = [name for name, _ in uses.most_common() if name not in folded][:_ONE_BYTE_NAMES]
