@@ -1,5 +1,4 @@
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -7,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from tests.benchmarks.measure import measured
 from tests.remote.files import MASER, schedule, track, write
 from tests.support import run_cli
 
@@ -27,15 +27,12 @@ def test_a_year_of_files_from_two_receivers(tmp_path):
             ]
             write(tmp_path / name / str(mjd), lines, ionosphere=True)
     arguments = ["common-view", "a", "b", "--outliers", "4", "-o", "link.csv", "--json"]
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    run = subprocess.run([*COMMAND, *arguments], cwd=tmp_path, capture_output=True, text=True)
-    wall_s, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    print(f"\nA year, 1.56 million tracks: {wall_s:.1f} s, {cpu_s:.1f} s of CPU")
-    summary = json.loads(run.stdout)
+    seconds, _, output = measured("-m", "phasehold", *arguments, cwd=tmp_path)
+    print(f"\nA year, 1.56 million tracks: {seconds:.1f} s")
+    summary = json.loads(output[output.index("{") :])
     assert (summary["tracks"], round(summary["mean_s"] * 1e9, 6)) == (365 * 89 * 8, 75)
-    assert "/365" in run.stderr
-    assert cpu_s <= 20
+    assert "/365" in output
+    assert seconds <= 20
 
 
 def test_steer_killed_at_random_moments(tmp_path):

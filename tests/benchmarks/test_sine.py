@@ -44,15 +44,15 @@ def test_track_is_fast_and_its_memory_is_flat(tmp_path):
     path, output, peaks = tmp_path / "a.wav", tmp_path / "a.csv", []
     for seconds, channels, subtype in (60, 2, "PCM_24"), (60, 1, "FLOAT"), (900, 1, "PCM_16"):
         long_recording(path, seconds, channels, subtype)
-        cpu_s, megabytes, _ = measured("-m", "phasehold", "track", path, "-o", output)
+        wall_s, megabytes, _ = measured("-m", "phasehold", "track", path, "-o", output)
         rows = read_own(output).numbers
         error = np.sqrt(np.mean((rows["phase_rad"] - wandering(rows["time_s"])) ** 2))
         claimed = 2 * np.pi * 8000 * np.sqrt(np.mean(rows["sigma_s"] ** 2))
         print(
-            f"\ntrack, {seconds} s of {subtype} in {channels}: {seconds / cpu_s:.0f} times real "
+            f"\ntrack, {seconds} s of {subtype} in {channels}: {seconds / wall_s:.0f} times real "
             f"time, {megabytes:.0f} MB; error {error:.3f} rad, claimed {claimed:.3f}"
         )
-        assert seconds / cpu_s >= 20 and error < 1.2 * claimed < 0.1
+        assert seconds / wall_s >= 20 and error < 1.2 * claimed < 0.1
         peaks.append(megabytes)
     assert peaks[2] < 1.1 * peaks[1]
 
