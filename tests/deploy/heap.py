@@ -12,7 +12,7 @@ from tests.support import ROOT
 
 _MODEL = ("chips", "stm32_chip", "stm32_bench", "stm32_modules")
 LOCKED_BY_S = 14
-DESKTOP_HEAP_BYTES = 98000
+DESKTOP_HEAP_BYTES = 96_000  # 64-bit objects are larger. Little more than it needs.
 
 
 def files():
