@@ -10,16 +10,20 @@ pytestmark = pytest.mark.bench
 DAY = round(DAY_S)
 
 
-def test_day_long_holdovers_after_three_days_on_one_pulse_a_second():
+@pytest.mark.parametrize("reference", ["white", "real GPS", "real GPS, configured as white"])
+def test_day_long_holdovers_after_three_days_on_one_pulse_a_second(reference):
     world = {"ageing_per_day": 5e-10, "tempco_per_k": 2e-11, "temperature_swing_k": 3.0}
-    settings = ageing_ocxo(1.0, **world)
-    gps_s = np.resize(np.r_[real_gps(), real_gps()[::-1]], 5 * DAY)
+    settings, gps_s = ageing_ocxo(1.0, **world), None
+    if reference != "white":
+        gps_s = np.resize(np.r_[real_gps(), real_gps()[::-1]], 5 * DAY)
+    if reference == "real GPS":
+        settings = settings.changed("reference", receiver="timing")
     worst_s = []
     for seed in range(5):
-        plant = make_plant(settings, seed, reference_s=gps_s)
+        plant = make_plant(settings, seed, 5 * DAY_S, reference_s=gps_s)
         trials = holdovers(plant, range(3 * DAY, 4 * DAY, DAY // 4), DAY)
         worst_s += np.max(np.abs(trials.errors_s["predict"]), axis=1).tolist()
-    print(f"\n{len(worst_s)} holdovers: rms {rms(worst_s):.3g} s, worst {max(worst_s):.3g} s")
+    print(f"\n{reference}, {len(worst_s)} days: rms {rms(worst_s):.3g}, worst {max(worst_s):.3g}")
     assert np.mean(np.array(worst_s) <= 1.5e-6) >= 0.95
 
 

@@ -17,7 +17,7 @@ from tests.support import recording
 
 pytestmark = pytest.mark.bench
 
-SEEDS = (1, 2, 3, 4, 5)
+SEEDS = range(1, 13)
 
 
 @pytest.mark.parametrize(
@@ -50,8 +50,12 @@ def against_lars(name):
         lars = tune_in_hindsight(LARS, case.plant)
         best = min(peak for peak, error_s in lars.tried if error_s <= lars.time_error_limit_s)
         rows.append((ours.peak_ratio / best, ours.time_error_s / lars.time_error_limit_s))
-    print(f"\n{name}: " + "  ".join(f"{peak:.2f} ({error:.2f})" for peak, error in rows))
-    return np.array(rows)
+    rows = np.array(rows)
+    print(
+        f"\n{name}: median {np.median(rows, axis=0).round(2)}, worst {rows.max(axis=0).round(2)}; "
+        f"{np.all(rows <= (1.1, 1), axis=1).sum()} of {len(rows)} within both limits"
+    )
+    return rows
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -6,7 +6,7 @@ import pytest
 from phasehold.simulation.closed_loop import run_closed_loop
 from phasehold.simulation.plant import make_plant
 from tests.core.learning_plants import DAY_S, ageing_ocxo, holdovers, real_crystal
-from tests.loops import loop_for, rms, run
+from tests.loops import config, loop_for, real_plant, rms, run
 
 WORLD = {"ageing_per_day": 5e-10, "tempco_per_k": 2e-11, "temperature_swing_k": 3.0}
 INTERVAL_S = 64.0  # Days pass quickly; the benchmarks repeat this at 1 s.
@@ -111,3 +111,9 @@ def test_the_bound_allows_for_ageing_until_it_is_learned():
     early_s, late_s = np.array(trials.bounds_s)[:, -1]
     assert early_s > abs(trials.errors_s["predict"][0][-1]) > 10e-6
     assert late_s < 1.5e-6
+
+
+def test_holdover_averages_out_a_reference_that_wanders_more_than_configured():
+    plant, starts = real_plant(config()), range(4000, 18000, 1000)
+    on, off = (holdovers(plant, starts, 1800, learn=learn).rms_s("predict") for learn in (1, 0))
+    assert on[-1] < 0.9 * off[-1]

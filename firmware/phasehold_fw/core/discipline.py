@@ -6,7 +6,14 @@ from phasehold_fw.core.faults import DetectorCheck, EfcCheck
 from phasehold_fw.core.fixed import divide_rounded
 from phasehold_fw.core.gate import Gate
 from phasehold_fw.core.learner import Learner
-from phasehold_fw.core.supervisor import COAST, REPHASE, RESTART, SETTLING_PULSES, Supervisor
+from phasehold_fw.core.supervisor import (
+    COAST,
+    REPHASE,
+    RESTART,
+    REWIND,
+    SETTLING_PULSES,
+    Supervisor,
+)
 from phasehold_fw.core.uncertainty import Uncertainty
 
 PHASE_LIMIT_FS = 1 << 72  # 55 days. A larger reading counts as no pulse.
@@ -248,7 +255,11 @@ class Discipline:
                 if supervisor.locked and not supervisor.pulses & 15:
                     self._uncertainty.observe(gate.bias)
                     self._uncertainty.wander = self.learner.wander_scale
+                    self.estimator.average()
                 return True
+        if supervisor.verdict == REWIND and self._design["learn"]:
+            # Holdover has begun. A reference that wanders has fooled a mean less than the estimate.
+            self.estimator.lean_on_average(self._uncertainty.reference_blame())
         return False
 
     def _steer(self, measured: bool) -> None:

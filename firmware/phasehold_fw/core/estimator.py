@@ -24,6 +24,7 @@ class Estimator:
         self.phase = 0
         self.frequency = 0
         self.time = 0
+        self._mean: "int | None" = None
 
     def predict(self, now: int) -> int:
         return self.phase + (now - self.time) * self.frequency
@@ -32,6 +33,7 @@ class Estimator:
         """Forget everything: the next gains are those of a growing least-squares line."""
         self.phase = measured
         self.time = now
+        self._mean = None
         self.covariance = (2 * self._half, 0, self._wide)
 
     def rephase(self, now: int, measured: int) -> None:
@@ -45,6 +47,19 @@ class Estimator:
         eighth = self._half >> 2
         rate = eighth if urgent else min(eighth, self.covariance[0] >> 1)
         self.covariance = tuple(each + (each * rate >> self._shift) for each in self.covariance)
+
+    def average(self) -> None:
+        """Call at every 16th update, to keep the frequency's mean over 8/K1 of them."""
+        mean, gain = self._mean, self.covariance[0]
+        if mean is None or self.covariance[2] > 4 * self.steady[2]:
+            mean = self.frequency
+        mean += (self.frequency - mean) * gain >> self._shift - 1
+        self._mean = None if gain >> self._shift - 5 else mean  # Too coarse for a fast loop.
+
+    def lean_on_average(self, weight: int) -> None:
+        """Move the frequency towards that mean, by so many 256ths."""
+        if self._mean is not None:
+            self.frequency += (self._mean - self.frequency) * weight >> 8
 
     def update(self, now: int, innovation: int) -> None:
         elapsed = now - self.time

@@ -28,6 +28,10 @@ class Uncertainty:
         """Note the mean residual, about once in its own averaging time."""
         self._misfit += (bias * bias << 8) // self._bias_variance - self._misfit >> 5
 
+    def reference_blame(self) -> int:
+        """In 256ths, the share of the misfit that the oscillator's wander cannot explain."""
+        return max(0, 256 - 384 * max(self.wander, 256) // max(self._misfit, 1))
+
     def settled_variance(self, elapsed: int) -> int:
         if not elapsed:
             return self._constant
