@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint unit emulate bench hardware clean
+.PHONY: demo test lint unit emulate bench hardware docs clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/phasehold demo
@@ -13,6 +13,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python tools/typecheck_firmware.py
 	$(BIN)/lint-imports
 
 unit: $(VENV)/.dev
@@ -23,6 +24,12 @@ emulate: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/pytest -m bench -s
+
+hardware:
+	$(MAKE) -C hardware
+
+docs: $(VENV)/.runtime
+	$(BIN)/python tools/reference_pages.py
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache .import_linter_cache

@@ -9,7 +9,7 @@ class Loop(Section):
     """What the loop is for. The gains follow from this and the noise."""
 
     objective: Literal["time", "frequency"] = setting(
-        "time", "", "Least time error, or best Allan deviation."
+        "time", "", "time: the least time error. frequency: the best Allan deviation."
     )
     state_weight: list[Annotated[float, Field(ge=0, le=1e60)]] | None = setting(
         None,

@@ -18,14 +18,16 @@ class Reference(Section):
     """What the oscillator is compared with."""
 
     kind: Literal["edges", "sine", "offsets"] = setting(
-        "edges", "", "Timestamped pulses, a sampled carrier, or offsets measured elsewhere."
+        "edges", "", "Timestamped edges, a sampled sine, or offsets measured elsewhere."
     )
     interval_s: float = setting(..., "s", "Time between measurements.", ge=1e-5, le=1e6)
     noise_s: float = setting(
         ..., "s", "Rms white noise of one measurement, detector included.", ge=1e-14, le=10
     )
     receiver: Literal["navigation", "timing", "dual-band"] | None = setting(
-        None, "", "Adds the slow wander typical of such a GNSS receiver. Unset: white noise alone."
+        None,
+        "",
+        "Adds the wander of a navigation, timing or dual-band receiver. Unset: white noise alone.",
     )
     tdev: list[Point] | None = setting(
         None,

@@ -11,7 +11,14 @@ from phasehold.records.reader import read_record
 
 def recorded_phase(path: Path, interval_s: float, allow_gaps: bool) -> tuple[Floats, str]:
     """Phase at each of the loop's intervals, and a sentence on how the file was read."""
-    record = read_record(path, default_tau0_s=interval_s)
+    try:
+        record = read_record(path, default_tau0_s=interval_s)
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        raise InputError(
+            f"{error}. That option belongs to `phasehold export`, whose output needs none"
+        ) from error
     ratio = interval_s / record.tau0_s
     if abs(ratio - round(ratio)) > 1e-3 * ratio:
         raise InputError(

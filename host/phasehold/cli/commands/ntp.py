@@ -16,7 +16,7 @@ _DEFAULT_POLL_S = 64.0
     "poll_s",
     type=POSITIVE,
     metavar="S",
-    help="Time between polls, 16 s or more.  [default: 64, or the log's]",
+    help="Time between polls, 16 s or more. By default 64, or the log's.",
 )
 @click.option("--count", type=click.IntRange(1, 10**9), help="Stop after so many polls.")
 @click.option(

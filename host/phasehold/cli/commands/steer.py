@@ -20,20 +20,20 @@ _LONGEST_LOOK_S = 10.0
 @config_argument
 @click.argument("source", type=click.Path(path_type=Path, allow_dash=True))
 @click.argument("remote", type=click.Path(path_type=Path), required=False)
-@click.option("--state", type=FILE, help="State between runs.  [default: CONFIG as .state.json]")
+@click.option("--state", type=FILE, help="State between runs. By default, CONFIG as .state.json.")
 @click.option("-o", "--output", type=FILE, help="Append each correction here, exactly once.")
-@click.option("--format", "form", type=click.Choice(["csv", "jsonl"]), help="[default: csv]")
+@click.option("--format", "form", type=click.Choice(["csv", "jsonl"]), help="By default, csv.")
 @click.option(
     "--max-step",
     type=POSITIVE,
-    help="Largest change of fractional frequency.  [default: noise_s / interval_s]",
+    help="Largest change of fractional frequency. By default, noise_s / interval_s.",
 )
 @click.option(
     "--latency",
     "latency_s",
     type=POSITIVE,
     metavar="S",
-    help="From an epoch until its correction takes effect.  [default: none]",
+    help="From an epoch until its correction takes effect. By default, 0.",
 )
 @click.option("--free-running", is_flag=True, help="The offsets do not include the corrections.")
 @click.option("--batch", is_flag=True, help="One correction for all new epochs, as of daily files.")
