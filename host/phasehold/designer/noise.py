@@ -78,7 +78,10 @@ class NoiseModel:
 
 def sampled_psd(slope: int, cycles: Floats, interval_s: float) -> Floats:
     """The spectrum of samples of a phase with S_x(f) = 1/(4π² f^slope), aliases summed."""
-    folded: Floats = zeta(slope, cycles) + zeta(slope, 1 - cycles)
+    # All aliases but the nearest make a smooth curve, and zeta is slow.
+    knots = np.linspace(0, 0.5, 257)
+    further = np.interp(cycles, knots, zeta(slope, 1 + knots) + zeta(slope, 2 - knots))
+    folded: Floats = cycles**-slope + (1 - cycles) ** -slope + further
     return folded * (interval_s ** (slope - 1) / (4 * math.pi**2))
 
 

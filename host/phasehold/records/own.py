@@ -48,11 +48,18 @@ class OwnLog:
 def format_own(kind: str, columns: Mapping[str, ArrayLike], interval_s: float | None = None) -> str:
     lines = [f"# phasehold {kind} {VERSION}"]
     lines += [f"# interval_s: {float(interval_s)!r}"] if interval_s else []
-    texts = []
-    for column in map(np.asarray, columns.values()):
-        values = (column.astype(int) if column.dtype == bool else column).tolist()
-        texts.append(["" if value is None or value != value else str(value) for value in values])
+    texts = [_cells(np.asarray(column)) for column in columns.values()]
     return "\n".join([*lines, ",".join(columns), *map(",".join, zip(*texts, strict=True)), ""])
+
+
+def _cells(column: NDArray[Any]) -> list[str]:
+    places: Any = slice(None)
+    if column.dtype.kind == "f":  # Formatting is slow, and many columns repeat a few values.
+        column, places = np.unique(column, return_inverse=True)
+    values = (column.astype(int) if column.dtype == bool else column).tolist()
+    texts = ["" if value is None or value != value else str(value) for value in values]
+    cells: list[str] = np.array(texts, dtype=object)[places].tolist()
+    return cells
 
 
 def signature(path: Path, head: str) -> tuple[str, int] | None:
