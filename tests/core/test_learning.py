@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import phasehold
+from phasehold.config.template import preset_config
 from phasehold.simulation.closed_loop import run_closed_loop
 from phasehold.simulation.plant import make_plant
 from tests.core.learning_plants import DAY_S, ageing_ocxo, holdovers, real_crystal
@@ -117,3 +119,12 @@ def test_holdover_averages_out_a_reference_that_wanders_more_than_configured():
     plant, starts = real_plant(config()), range(4000, 18000, 1000)
     on, off = (holdovers(plant, starts, 1800, learn=learn).rms_s("predict") for learn in (1, 0))
     assert on[-1] < 0.9 * off[-1]
+
+
+def test_holdover_makes_up_for_the_lag_of_a_slow_estimator():
+    plant, starts = make_plant(preset_config("vctcxo"), 1, 13000), range(1000, 12800, 100)
+    design = phasehold.design(plant.config)
+    on, off = holdovers(plant, starts, 50), holdovers(plant, starts, 50, lead=[0, 0])
+    assert on.rms_s("predict")[-1] < 0.93 * off.rms_s("predict")[-1]
+    predicted_s = design.prediction.holdover_variance(50) ** 0.5
+    assert on.rms_s("predict")[-1] == pytest.approx(predicted_s, rel=0.15)

@@ -257,7 +257,7 @@ class Discipline:
                     self._uncertainty.wander = self.learner.wander_scale
                     self.estimator.average()
                 return True
-        if supervisor.verdict == REWIND and self._design["learn"]:
+        if supervisor.verdict == REWIND and self._design["learn"] and not self._design["lead"][1]:
             # Holdover has begun. A reference that wanders has fooled a mean less than the estimate.
             self.estimator.lean_on_average(self._uncertainty.reference_blame())
         return False

@@ -34,6 +34,8 @@ class Supervisor:
         self._jump_wait: int = design["jump_wait"]
         self._rewind_window: int = design["rewind_window"]
         self._always_rewind: int = design["always_rewind"]
+        self._trend_gain, self._lead = design["lead"]  # Each times 2**32.
+        self._trend = 0  # The residual's mean over a quarter of the estimator's memory.
         self.verdict = COAST
         self.pulses = 0  # Used since the last restart.
         self.age = 0  # Softens the feedback; 0 while pulling in.
@@ -92,6 +94,7 @@ class Supervisor:
         estimator.update(now, innovation)
         residual = phase - estimator.phase
         gate.bias += residual - gate.bias >> 4
+        self._trend += (residual - self._trend) * self._trend_gain >> 32
         if not self.age:
             gate.slack += abs(residual)
         self.verdict = UPDATE
@@ -107,7 +110,7 @@ class Supervisor:
         if self.locked and now >= self._next_checkpoint:
             spacing = self._rewind_window // 4 + 1
             self._next_checkpoint = now - now % spacing + spacing
-            latest = (now, estimator.phase, estimator.frequency, estimator.covariance)
+            latest = (now, estimator.phase, estimator.frequency, estimator.covariance, self._trend)
             self._checkpoints = self._checkpoints[-4:] + [latest]
 
     def judge_lock(self, error: int, may_lock: bool, vouched: bool) -> None:
@@ -127,7 +130,9 @@ class Supervisor:
     def hold(self) -> None:
         self.holding = self.on_time
         self.locked = False
-        self._gate.bias = self._good = 0
+        # A slow estimator lags, and the recent residuals say by how much.
+        self._estimator.frequency += self._trend * self._lead >> 32
+        self._gate.bias = self._good = self._trend = 0
 
     def _catch_up(self, now: int) -> None:
         """The oscillator outruns its model. Haste would spoil the ADEV of the output."""
@@ -146,7 +151,7 @@ class Supervisor:
         while len(checkpoints) > 1 and checkpoints[-1][0] > moment:
             checkpoints.pop()
         if checkpoints and self._rewind_window:
-            older = checkpoints[-1]
+            older, self._trend = checkpoints[-1][:4], checkpoints[-1][4]
             estimator.time, estimator.phase, estimator.frequency, estimator.covariance = older
             self.verdict = REWIND
 
@@ -211,6 +216,6 @@ class Supervisor:
             self._estimator.rephase(now, phase)
         self.verdict = verdict
         self.locked = self.holding = self._trusted = False
-        self._gate.bias = self.unused = self._good = self.age = 0
+        self._gate.bias = self.unused = self._good = self.age = self._trend = 0
         self._checkpoints = []
         self._end_dispute()

@@ -158,6 +158,7 @@ def _supervisor(scale: _Scale, config: Config, prediction: Prediction) -> dict[s
         "loss_count": holdover.after_missed,
         "confirm": min(scale.intervals(60, least=4), 4000),
         "rewind_window": rewind_window,
+        "lead": [round(math.ldexp(each, 32)) for each in (prediction.trend_gain, prediction.lead)],
         "always_rewind": int(rewind_cost < 3),
         "jump_wait": scale.intervals(holdover.jump_wait_s),
         "step_threshold": scale.phase(step_threshold_s),

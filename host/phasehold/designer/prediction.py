@@ -1,6 +1,7 @@
 """What a loop will do, from the two noise spectra: the locked loop is linear."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +26,10 @@ class Prediction:
         self._cycles = grid.cycles
         self._oscillator = noise.oscillator_psd(grid.cycles) * grid.widths
         self._reference = noise.reference_psd(grid.cycles) * grid.widths
+        self._kalman = gains.model.steady_covariance()[:2]
         self._loop = loop = LoopResponse(
             grid.cycles,
-            gains.model.steady_covariance()[:2],
+            self._kalman,
             (gains.control[0] * interval_s, gains.control[1]),
             dac.filter_s / interval_s,
         )
@@ -78,12 +80,35 @@ class Prediction:
         variance = np.sum(measured * 16 * sine_power(self._cycles * lag, 4))
         return math.sqrt(variance) / (lag * self.interval_s)
 
+    @cached_property
+    def lead(self) -> float:
+        """What holdover adds to the frequency, per interval, for a unit of recent mean residual.
+
+        An estimator that is made slow for the sake of ADEV lags, and its residuals show by how
+        much. For an optimal one this is zero.
+        """
+        k1, k2 = self._kalman
+        unit, horizon = k2 / k1, 2 / math.sqrt(k2)
+        below, level, above = (self._holdover_variance(horizon, n * unit) for n in (-1, 0, 1))
+        best = (below - above) / (2 * (below - 2 * level + above)) * unit
+        return best if best > 0 and self._holdover_variance(horizon, best) < 0.9 * level else 0.0
+
+    @property
+    def trend_gain(self) -> float:
+        """The weight of the newest residual in that mean."""
+        return min(1.0, 4 * self._kalman[0])
+
     def holdover_variance(self, intervals: float) -> float:
         """Of the predicted phase, this long after the last measurement, in s²."""
-        estimate = 1 - self._loop.residual + intervals * self._loop.frequency
+        return self._holdover_variance(intervals, self.lead)
+
+    def _holdover_variance(self, intervals: float, lead: float) -> float:
+        d, gain = self._loop.difference, self.trend_gain
+        added = lead * self._loop.residual * gain * (1 + d) / (d + gain)
+        estimate = 1 - self._loop.residual + intervals * (self._loop.frequency + added)
         turns = self._cycles * intervals
         miss = np.expm1(2j * np.pi * turns) - intervals * self._loop.difference
-        miss += self._loop.residual + intervals * self._loop.frequency_miss
+        miss += self._loop.residual + intervals * (self._loop.frequency_miss - added)
         followed = resolved(turns)
         oscillator = followed * power(miss) + (1 - followed) * (1 + power(estimate))
         return float(np.sum(oscillator * self._oscillator + power(estimate) * self._reference))

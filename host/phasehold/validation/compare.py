@@ -39,7 +39,7 @@ def validate(design: Design, seed: int = 1, length: int = 3000) -> list[Comparis
     # Rounding by the detector would turn a last-bit difference into a whole step.
     ideal = design.config.changed("reference", kind="edges", resolution_s=0.0)
     ideal = ideal.model_copy(update={"simulation": Simulation()})
-    integers = {**design.integers, "warmup": 0, "learn": 0}
+    integers = {**design.integers, "warmup": 0, "learn": 0, "lead": [0, 0]}
     design = replace(design, config=ideal, integers=integers)
     return [compare(design, name, plant) for name, plant in scenarios(design, seed, length)]
 
