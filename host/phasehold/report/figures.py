@@ -178,7 +178,8 @@ def _figure(traces: list[Figure], layout: Figure) -> Figure:
 def _layout(height_px: int) -> Figure:
     return {
         "height": height_px,
-        "margin": {"l": 70, "r": 16, "t": 48, "b": 52},
+        "margin": {"l": 70, "r": 36, "t": 40, "b": 56},
+        "modebar": {"orientation": "v"},  # Clear of a long legend.
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1d2733"},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         "hoverlabel": {"namelength": -1},
