@@ -1,6 +1,9 @@
+import contextlib
 import errno
 import os
 import shutil
+import socket
+import threading
 import time
 import types
 
@@ -153,6 +156,23 @@ def test_a_port_without_micropython(board, monkeypatch, capsys):
     with pytest.raises(InputError, match=r"no MicroPython prompt.*micropython\.org/download"):
         flash(NEW, board.port, start=True)
     assert capsys.readouterr().out == ""
+
+
+def test_a_port_that_talks_but_has_no_prompt(monkeypatch):
+    monkeypatch.setattr(prompt, "PATIENCE_S", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def chatter():
+            for _ in range(2):  # The port is opened once to find why it might not open.
+                with server.accept()[0] as client, contextlib.suppress(OSError):
+                    while True:
+                        client.sendall(b"#PH1 n=1\r\n")
+
+        thread = threading.Thread(target=chatter, daemon=True)
+        thread.start()
+        with pytest.raises(InputError, match="virtual board takes no flash"):
+            flash(NEW, f"socket://127.0.0.1:{server.getsockname()[1]}", start=True)
+        thread.join()
 
 
 def test_no_board_at_all(blackpill_config, monkeypatch):

@@ -57,7 +57,8 @@ def flash(image: Image, port: str | None, start: bool) -> Outcome:
     except NoPromptError as error:
         raise InputError(
             f"{port}: no MicroPython prompt answers. If this is the right port, reset the board "
-            f"and try again; if it has no MicroPython, {_how_to_install(image.model)}"
+            f"and try again; if it has no MicroPython, {_how_to_install(image.model)}. "
+            "A virtual board takes no flash: give it the configuration when you start it"
         ) from error
     if complaint:
         raise FlashCheckError(f"{port}: the firmware did not start. The board said: {complaint}")

@@ -20,6 +20,7 @@ from phasehold.errors import InputError
 PATIENCE_S = 5  # For a silent board to answer. Once it has, it gets longer.
 _SLOW_S = 60
 _CHUNK_BYTES = 1024
+_RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 
 _HELPERS = """
 import binascii, hashlib, os, sys
@@ -165,7 +166,13 @@ def open_prompt(port: str) -> Iterator[Prompt]:
 def _interrupt(transport: SerialTransport) -> None:
     # The first try can land in a half-sent command, or in a board that is still starting.
     for patience_s in (PATIENCE_S, 2 * PATIENCE_S):
-        with contextlib.suppress(TransportError):
-            transport.enter_raw_repl(soft_reset=True, timeout_overall=patience_s)
-            return
+        # mpremote would wait for ever on a port that keeps talking, so ask first.
+        transport.serial.write(b"\r\x03\r\x01")
+        heard, deadline = b"", time.monotonic() + patience_s
+        while not heard.endswith(_RAW_PROMPT) and time.monotonic() < deadline:
+            heard = heard[-len(_RAW_PROMPT) :] + transport.serial.read(1)
+        if heard.endswith(_RAW_PROMPT):
+            with contextlib.suppress(TransportError):
+                transport.enter_raw_repl(soft_reset=True, timeout_overall=patience_s)
+                return
     raise NoPromptError
