@@ -5,24 +5,32 @@ It locks, answers for the status screen, takes a new design and saves its state.
 
 import gc
 import os
+import struct
 import sys
 
 from tests.boards import chips, stm32_bench, stm32_modules
 
 
 def _take_all_but(heap_bytes):
-    """Plug the holes that loading the model left, and then leave one free stretch."""
+    """Plug every hole, but leave one free stretch."""
     # The table of names grows by doubling, and the model has put it out of step. So grow it now,
     # and charge what the firmware's 310 to 620 names would cost a board of its own.
-    for number in range(400):
+    for number in range(2000):
+        before = gc.mem_free()
         hasattr(gc, f"name{number}")
-    heap_bytes -= 620 * 7 + 100
+        if before - gc.mem_free() > 620 * 7:
+            break
     gc.collect()
+    stretch = [None] * ((heap_bytes - 620 * 7 - 100) // struct.calcsize("P"))
     plugs = None
-    for _ in range(3000):
-        plugs = (plugs,)
-    gc.collect()
-    return plugs, bytearray(gc.mem_free() - heap_bytes)
+    for size in 4096, 256, 0:
+        try:
+            while True:
+                plugs = (plugs, bytearray(size) if size else None)
+        except MemoryError:
+            pass
+    stretch.clear()  # This gives its memory back at once.
+    return plugs
 
 
 def run(heap_bytes, seconds):

@@ -10,7 +10,7 @@ from typing import Any
 import mpy_cross
 
 from phasehold.config.board_models import BoardModel
-from phasehold.deploy.discard import discard_constructors
+from phasehold.deploy.discard import discard_constructors, drop_placeholders
 from phasehold.deploy.link import link
 from phasehold.deploy.shorten import shorten
 from phasehold.deploy.sources import (
@@ -97,7 +97,8 @@ def write_image(image: Image, folder: Path) -> None:
 def image_of(document: dict[str, Any], model: BoardModel) -> Image:
     sources = select_sources(document)
     if model.cramped:
-        sources = link(shorten(discard_constructors(sources)), entry_modules(document))
+        sources = shorten(discard_constructors(drop_placeholders(sources)))
+        sources = link(sources, entry_modules(document))
     files = {
         path.removesuffix(".py") + ".mpy": compile_module(path, text, not model.cramped)
         for path, text in sources.items()
