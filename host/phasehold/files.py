@@ -41,3 +41,9 @@ def refuse_to_overwrite(output: Path, *inputs: Path | None) -> None:
     for source in inputs:
         if source and output.exists() and source.exists() and output.samefile(source):
             raise InputError(f"{output}: this is also an input; choose another output name")
+
+
+def require_file_place(output: Path) -> None:
+    """Stop before long work whose result could not be written."""
+    if not output.parent.is_dir() or (output.exists() and not output.is_file()):
+        raise InputError(f"{output}: cannot write there; name a file in an existing folder")

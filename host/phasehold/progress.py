@@ -1,9 +1,12 @@
 """Progress bars that appear only when work turns out to be long."""
 
 import sys
-from typing import NoReturn
+from collections.abc import Collection, Iterator
+from typing import NoReturn, TypeVar
 
 from tqdm import tqdm
+
+Item = TypeVar("Item")
 
 
 def progress(label: str, total: int | None, unit: str) -> "tqdm[NoReturn]":
@@ -13,7 +16,14 @@ def progress(label: str, total: int | None, unit: str) -> "tqdm[NoReturn]":
         total=total,
         unit=unit,
         unit_scale=unit == "B",
-        delay=2,
+        delay=1,
         mininterval=interval_s,
         leave=False,
     )
+
+
+def with_progress(items: Collection[Item], label: str, unit: str) -> Iterator[Item]:
+    with progress(label, len(items), unit) as bar:
+        for item in items:
+            yield item
+            bar.update()

@@ -12,6 +12,7 @@ from tests.support import ROOT
 
 _MODEL = ("chips", "stm32_chip", "stm32_bench", "stm32_modules")
 LOCKED_BY_S = 14
+_NAME_TABLE_BYTES = 620 * 7 + 100  # What 310 to 620 names would cost a board of its own.
 DESKTOP_HEAP_BYTES = 96_000  # 64-bit objects are larger. Little more than it needs.
 
 
@@ -30,7 +31,12 @@ def files():
 
 
 def script(heap_bytes):
-    return f"from tests.deploy import heap_run\nheap_run.run({heap_bytes}, {LOCKED_BY_S})"
+    """The heap is set aside before the model is loaded, while it can be had in one piece."""
+    return (
+        f"import struct\nwords = {heap_bytes - _NAME_TABLE_BYTES} // struct.calcsize('P')\n"
+        "stretch = [None] * words\n"
+        f"from tests.deploy import heap_run\nheap_run.run(stretch, {heap_bytes}, {LOCKED_BY_S})"
+    )
 
 
 def live_bytes(output):

@@ -5,23 +5,20 @@ It locks, answers for the status screen, takes a new design and saves its state.
 
 import gc
 import os
-import struct
 import sys
 
 from tests.boards import chips, stm32_bench, stm32_modules
 
 
-def _take_all_but(heap_bytes):
-    """Plug every hole, but leave one free stretch."""
-    # The table of names grows by doubling, and the model has put it out of step. So grow it now,
-    # and charge what the firmware's 310 to 620 names would cost a board of its own.
+def _take_all_but(stretch):
+    """Plug every hole, and then free the one stretch."""
+    # The table of names grows by doubling, and the model has put it out of step. So grow it now.
     for number in range(2000):
         before = gc.mem_free()
         hasattr(gc, f"name{number}")
-        if before - gc.mem_free() > 620 * 7:
+        if before - gc.mem_free() > 4000:
             break
     gc.collect()
-    stretch = [None] * ((heap_bytes - 620 * 7 - 100) // struct.calcsize("P"))
     plugs = None
     for size in 4096, 256, 0:
         try:
@@ -33,7 +30,7 @@ def _take_all_but(heap_bytes):
     return plugs
 
 
-def run(heap_bytes, seconds):
+def run(stretch, heap_bytes, seconds):
     bench = stm32_bench.Bench("blackpill", chips.Ad5683r())
     bench.i2c.append(chips.Tmp117())
     bench.least_sleep_ms = 250
@@ -55,7 +52,7 @@ def run(heap_bytes, seconds):
 
     stand_ins["time"].sleep_ms = sleep
     sys.modules.update(stand_ins)
-    bench.ballast = _take_all_but(heap_bytes)
+    bench.ballast = _take_all_but(stretch)
     try:
         __import__("main")
     except KeyboardInterrupt:

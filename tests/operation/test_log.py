@@ -15,9 +15,9 @@ import pytest
 
 from phasehold.device import link
 from phasehold.device.log_file import LogFile
-from phasehold.device.log_format import COLUMNS, Row, format_row, parse_row
+from phasehold.device.log_format import COLUMNS, Row, format_row
 from phasehold.device.logger import run_logger
-from phasehold.device.telemetry import Sample
+from phasehold.device.telemetry import FIELDS, Sample
 from phasehold.device.virtual import VirtualBoard
 from phasehold.errors import InputError
 from phasehold_fw.framing import seal
@@ -25,6 +25,20 @@ from tests.operation.rig import GNSS, Rig
 from tests.support import run_cli
 
 NOON = datetime(2027, 1, 15, 12, tzinfo=UTC)
+
+
+def parse_row(line):
+    """None for a comment, the header, or a row that is torn or damaged."""
+    cells = line.rstrip("\r\n").split(",")
+    if len(cells) != len(COLUMNS) or cells[1] not in ("", "start", "gap", "reconnect", "reboot"):
+        return None
+    try:
+        pairs = zip(FIELDS.items(), cells[2:], strict=True)
+        sample = Sample(**{name: read(cell) for (name, (_, read, _)), cell in pairs if cell})
+        utc = datetime.fromisoformat(cells[0])
+    except (ValueError, TypeError):
+        return None
+    return Row(utc if utc.tzinfo else utc.replace(tzinfo=UTC), cells[1], sample)
 
 
 def row(number, utc=NOON):

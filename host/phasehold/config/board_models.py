@@ -11,7 +11,6 @@ class BoardModel:
     port: str
     chip: str  # As it appears in MicroPython's name for the board.
     download: str  # The board's name at micropython.org/download.
-    timestamp_hz: int
     oscillator_limit_hz: int  # The fastest input that the divider follows.
     interval_range_s: tuple[float, float]
     pins: dict[str, PinName]
@@ -71,7 +70,6 @@ MODELS = {
         port="rp2",
         chip="RP2040",
         download="RPI_PICO",
-        timestamp_hz=125_000_000,
         oscillator_limit_hz=20_000_000,
         interval_range_s=(62.5e-6, 4.0),
         pins=_PICO_PINS,
@@ -83,7 +81,6 @@ MODELS = {
         port="rp2",
         chip="RP2350",
         download="RPI_PICO2",
-        timestamp_hz=150_000_000,
         oscillator_limit_hz=20_000_000,
         interval_range_s=(62.5e-6, 4.0),
         pins=_PICO_PINS,
@@ -95,7 +92,6 @@ MODELS = {
         port="stm32",
         chip="STM32F405",
         download="PYBV11",
-        timestamp_hz=84_000_000,
         oscillator_limit_hz=21_000_000,
         interval_range_s=(0.1, 2.0),
         pins={
@@ -120,7 +116,6 @@ MODELS = {
         port="stm32",
         chip="STM32F411",
         download="WEACT_F411_BLACKPILL",
-        timestamp_hz=96_000_000,
         oscillator_limit_hz=24_000_000,
         interval_range_s=(0.1, 2.0),
         pins={

@@ -16,7 +16,11 @@ _LIMIT_BYTES = 1 << 20
 
 
 def load_config(path: str | Path) -> Config:
-    return parse_config(read_text(Path(path), _LIMIT_BYTES), str(path))
+    return parse_config(config_text(path), str(path))
+
+
+def config_text(path: str | Path) -> str:
+    return read_text(Path(path), _LIMIT_BYTES)
 
 
 def parse_config(text: str, source: str) -> Config:

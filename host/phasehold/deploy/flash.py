@@ -9,13 +9,12 @@ import itertools
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from tqdm import tqdm
-
 from phasehold.config.board_models import MODELS, BoardModel
 from phasehold.deploy.image import MAIN, OWNED, SIGN_OF_MAIN, Image
 from phasehold.deploy.prompt import Entry, Identity, NoPromptError, Prompt, open_prompt
 from phasehold.device.ports import find_port
 from phasehold.errors import InputError
+from phasehold.progress import progress
 
 OLDEST_VERSION = (1, 25)
 _NEW_MAIN = "main.new"
@@ -116,9 +115,7 @@ def _install(port: str, prompt: Prompt, image: Image) -> tuple[int, str | None]:
             prompt.call("mkdir", folder)
     copies = {path: image.files[path] for path in changed} | {_NEW_MAIN: image.files[MAIN]}
     total = sum(map(len, copies.values()))
-    with tqdm(
-        total=total, unit="B", unit_scale=True, desc="Copying", leave=False, disable=None
-    ) as bar:
+    with progress("Copying", total, "B") as bar:
         for path, content in copies.items():
             prompt.write(path, content, bar.update)
     prompt.sync()

@@ -17,7 +17,7 @@ from mpremote.transport_serial import SerialTransport
 from phasehold.device.ports import open_port
 from phasehold.errors import InputError
 
-PATIENCE_S = 5  # For a silent board to answer. Once it has, it gets longer.
+PATIENCE_S = 10  # For a silent board to answer. Once it has, it gets longer.
 _SLOW_S = 60
 _CHUNK_BYTES = 1024
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -143,7 +143,7 @@ def open_prompt(port: str) -> Iterator[Prompt]:
         with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what puzzles it.
             transport = SerialTransport(port)
             with contextlib.closing(transport.serial):
-                transport.serial.timeout = transport.serial.write_timeout = PATIENCE_S
+                transport.serial.write_timeout = PATIENCE_S
                 _interrupt(transport)
                 transport.serial.timeout = transport.serial.write_timeout = _SLOW_S
                 transport.exec_raw(_HELPERS, timeout=_SLOW_S)
@@ -164,15 +164,15 @@ def open_prompt(port: str) -> Iterator[Prompt]:
 
 
 def _interrupt(transport: SerialTransport) -> None:
-    # The first try can land in a half-sent command, or in a board that is still starting.
-    for patience_s in (PATIENCE_S, 2 * PATIENCE_S):
-        # mpremote would wait for ever on a port that keeps talking, so ask first.
-        transport.serial.write(b"\r\x03\r\x01")
-        heard, deadline = b"", time.monotonic() + patience_s
-        while not heard.endswith(_RAW_PROMPT) and time.monotonic() < deadline:
-            heard = heard[-len(_RAW_PROMPT) :] + transport.serial.read(1)
-        if heard.endswith(_RAW_PROMPT):
-            with contextlib.suppress(TransportError):
-                transport.enter_raw_repl(soft_reset=True, timeout_overall=patience_s)
-                return
-    raise NoPromptError
+    """Ask for the prompt first, because mpremote waits for ever on a port that keeps talking."""
+    port, heard = transport.serial, b""
+    port.timeout = again_s = min(2, PATIENCE_S)
+    deadline, due = time.monotonic() + PATIENCE_S, 0.0
+    while not heard.endswith(_RAW_PROMPT):
+        if time.monotonic() > deadline:
+            raise NoPromptError
+        if time.monotonic() >= due:  # A try can land in a half-sent command, or in the start-up.
+            port.write(b"\r\x03\r\x01")
+            due = time.monotonic() + again_s
+        heard = heard[-len(_RAW_PROMPT) :] + port.read(1)
+    transport.enter_raw_repl(soft_reset=True, timeout_overall=_SLOW_S)

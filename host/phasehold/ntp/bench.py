@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from phasehold.arrays import Floats
 from phasehold.baselines.ntp import BACKWARD_EULER, FORWARD_EULER, TUSTIN, HybridServo, TypeTwoServo
 from phasehold.baselines.servo import Actuator, Servo
 from phasehold.ntp.scenarios import POLL_S, SETTLING_POLLS, Scenario, scenarios
 from phasehold.ntp.session import CORRECTORS, Corrector
+from phasehold.progress import with_progress
 from phasehold.report import Curve, Page, Panel
 from phasehold.report.terminal import format_table
 from phasehold.statistics.deviations import Deviation, oadev
@@ -47,7 +47,7 @@ Results = list[tuple[Scenario, dict[str, Result]]]
 
 
 def run_ntp_bench(seed: int) -> Results:
-    progress = tqdm(scenarios(seed), "Simulating", unit="input", leave=False, delay=1)
+    progress = with_progress(scenarios(seed), "Simulating", "input")
     return [(scenario, compare_on(scenario)) for scenario in progress]
 
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from phasehold.errors import InputError
 from phasehold.files import refuse_to_overwrite, write_atomically
 from phasehold.ntp.client import MAX_POLL_S, Client, Sample
 from phasehold.ntp.log import format_row, heading, resume_log
 from phasehold.ntp.session import Row, Session
+from phasehold.progress import with_progress
 from phasehold.records.reader import read_offsets
 from phasehold.report.terminal import format_table
 from phasehold.units import format_seconds
@@ -27,7 +27,7 @@ def poll_server(client: Client, count: int | None, output: Path | None) -> tuple
     """Until the count, a denial or Ctrl-C. The flag says whether any poll gave a time."""
     session = Session(client.poll_s)
     earlier = resume_log(output, client.poll_s) if output else []
-    for sample in tqdm(earlier, "Reading the log", unit="poll", delay=1, leave=False):
+    for sample in with_progress(earlier, "Reading the log", "poll"):
         session.take(sample)
     answered = False
     samples = client.samples(earlier[-1].time_s if earlier else None)
@@ -70,7 +70,7 @@ def replay_log(
     if not 0.001 <= poll_s <= MAX_POLL_S:
         raise InputError(f"{path}: polls {poll_s:g} s apart; give --poll 0.001 to {MAX_POLL_S:g}")
     session = Session(poll_s)
-    progress = tqdm(samples, "Replaying", unit="poll", delay=1, leave=False)
+    progress = with_progress(samples, "Replaying", "poll")
     rows = [format_row(session.take(sample)) for sample in progress]
     if output:
         write_atomically(output, heading(poll_s) + "".join(rows))

@@ -80,7 +80,10 @@ def _only_candidate(request: Request, table: Table, time: TimeColumn | None) -> 
     taken = (time.column, time.second_of_day) if time else ()
     found = [c for c in table.columns if c.cell_class == "number" and c not in taken]
     if not found:
-        raise request.error("found no column of readings; timestamps must be numbers of seconds")
+        raise request.error(
+            "found no column of readings; they must be plain numbers, such as -1.5e-9, and "
+            "timestamps numbers of seconds"
+        )
     kinds = [request.kind] if request.kind else ["phase", "frequency", "timestamp"]
     found = [c for c in found if not labels.is_index(c.name)] or found
     if request.kind != "timestamp":

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from phasehold.arrays import Flags, Floats
 from phasehold.errors import InputError
 
-KINDS = ("phase", "frequency", "timestamp")
 LIMIT_BYTES = 8 << 30
 LIMIT_POINTS = 32_000_000
 

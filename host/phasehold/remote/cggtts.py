@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasehold.errors import InputError
+from phasehold.records.dates import UNIX_EPOCH_MJD
 
-UNIX_EPOCH_MJD = 40587
 TICK_S = 1e-10  # The unit of REFSYS.
 _TICKS_PER_SECOND = 10**10
 

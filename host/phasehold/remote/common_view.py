@@ -8,9 +8,9 @@ import numpy as np
 
 from phasehold.arrays import Flags, Floats, Integers
 from phasehold.errors import InputError
+from phasehold.records.dates import UNIX_EPOCH_MJD
 from phasehold.remote.cggtts import (
     TICK_S,
-    UNIX_EPOCH_MJD,
     Observations,
     Signal,
     Tracks,

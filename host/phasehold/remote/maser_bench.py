@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from phasehold.config import Config
 from phasehold.config.loop import Loop as LoopSettings
 from phasehold.config.template import preset_config
 from phasehold.designer.pipeline import design
 from phasehold.loop import Loop
+from phasehold.progress import with_progress
 from phasehold.report import Curve, Page, Panel
 from phasehold.simulation.closed_loop import Trace, run_closed_loop
 from phasehold.simulation.plant import Plant, make_plant
@@ -123,7 +123,7 @@ def run_maser_bench(seed: int, runs: int) -> MaserBench:
     loops[AUTOMATIC] = LoopSettings(objective="frequency")
     plants = [make_plant(preset, seed + run, _DURATION_S) for run in range(runs)]
     configs = {name: preset.model_copy(update={"loop": loop}) for name, loop in loops.items()}
-    progress = tqdm(configs.items(), "Simulating", unit="loop", leave=False, delay=1)
+    progress = with_progress(configs.items(), "Simulating", "loop")
     entries = {name: _entry(config, plants) for name, config in progress}
     # The float model is the plain LQG loop, so it has nothing to set beside learned ageing.
     disagreement = {

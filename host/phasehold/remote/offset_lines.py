@@ -5,8 +5,8 @@ import re
 from datetime import UTC, datetime
 
 from phasehold.errors import InputError
+from phasehold.records.dates import UNIX_EPOCH_MJD
 from phasehold.records.network import parse_line
-from phasehold.remote.cggtts import UNIX_EPOCH_MJD
 
 Epoch = tuple[float, float]  # Time, and local clock minus reference, in seconds.
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from phasehold.arrays import Integers
 from phasehold.errors import InputError
+from phasehold.progress import with_progress
 from phasehold.records.text import read_text
 from phasehold.remote.cggtts import Observations, Signal, Tracks, is_cggtts, parse_cggtts
 
@@ -30,7 +30,7 @@ class Receiver:
             return _merged([parse_cggtts(read_text(self.source, _LIMIT_BYTES), str(self.source))])
         paths = sorted(self._paths())
         label = f"Reading {self.source.name}"
-        progress = tqdm(paths, label, unit="file", delay=0.5, leave=False, disable=self._quiet)
+        progress = paths if self._quiet else with_progress(paths, label, "file")
         files = [self._parse(path) for path in progress]
         self.skipped = [str(path) for path, file in zip(paths, files, strict=True) if not file]
         self.files = [path for path, file in zip(paths, files, strict=True) if file]

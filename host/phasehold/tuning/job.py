@@ -7,18 +7,15 @@ from typing import Any
 
 from phasehold.analysis.cleaning import prepare
 from phasehold.config import Config
-from phasehold.config.load import parse_config
+from phasehold.config.load import config_text, parse_config
 from phasehold.designer.pipeline import Design, design
 from phasehold.designer.prediction import Prediction
 from phasehold.errors import InputError
-from phasehold.files import write_atomically
+from phasehold.files import require_file_place, write_atomically
 from phasehold.records.reader import read_record
-from phasehold.records.text import read_text
 from phasehold.tuning.findings import Findings, fit_record
 from phasehold.tuning.open_loop import OpenLoop, open_loop
 from phasehold.tuning.rewrite import with_noise
-
-_LIMIT_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ class Source:
 
     @classmethod
     def read(cls, path: Path) -> "Source":
-        return cls.parse(read_text(path, _LIMIT_BYTES), str(path))
+        return cls.parse(config_text(path), str(path))
 
     @property
     def config(self) -> Config:
@@ -92,8 +89,7 @@ class Destination:
     """Where the new configuration goes. A file that is already there is first copied aside."""
 
     def __init__(self, path: Path) -> None:
-        if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-            raise InputError(f"{path}: cannot write there; name a file in an existing folder")
+        require_file_place(path)
         self.path = path
         self.backup: Path | None = None
         self._written = False

@@ -4,7 +4,7 @@ import click
 
 from phasehold.cli.options import FILE, json_option, print_json, seed_option
 from phasehold.errors import InputError
-from phasehold.files import refuse_to_overwrite
+from phasehold.files import refuse_to_overwrite, require_file_place
 
 
 @click.command("loops")
@@ -48,8 +48,7 @@ def command(
         for name in set(names) - set(known):
             raise InputError(f"{option} {name} is not known; use one of {', '.join(known)}")
     refuse_to_overwrite(output, reference, oscillator)
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: cannot write there; choose an existing folder")
+    require_file_place(output)
     chosen = [recorded_case(oscillator, reference, seed)] if oscillator else []
     chosen += [modelled_case(name, reference, seed) for name in MODELS if name in (cases or MODELS)]
     if not chosen:
