@@ -42,10 +42,9 @@ class Estimator:
         self.restart(now, measured)
         self.covariance = (2 * self._half, 0, p22)
 
-    def fade(self, urgent: bool) -> None:
-        """Grow the covariance by an eighth; or unless urgent, by K1/2 if that is less."""
-        eighth = self._half >> 2
-        rate = eighth if urgent else min(eighth, self.covariance[0] >> 1)
+    def fade(self, haste: int) -> None:
+        """Grow the covariance by so many 16ths of K1, but by an eighth at most."""
+        rate = min(self._half >> 2, self.covariance[0] * haste >> 4)
         self.covariance = tuple(each + (each * rate >> self._shift) for each in self.covariance)
 
     def average(self) -> None:

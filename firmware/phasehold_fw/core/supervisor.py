@@ -37,6 +37,7 @@ class Supervisor:
         self._trend_gain, self._lead = design["lead"]  # Each times 2**32.
         self._trend = 0  # The residual's mean over a quarter of the estimator's memory.
         self.verdict = COAST
+        self.haste = 0  # Of the last fade.
         self.pulses = 0  # Used since the last restart.
         self.age = 0  # Softens the feedback; 0 while pulling in.
         self.locked = False
@@ -137,11 +138,11 @@ class Supervisor:
     def _catch_up(self, now: int) -> None:
         """The oscillator outruns its model. Haste would spoil the ADEV of the output."""
         lag, sigma = abs(self._gate.bias), self._gate.sigma
-        urgent = lag > 8 * sigma
-        self._estimator.fade(urgent)
-        self.verdict = WIDEN if urgent else FADE
-        if urgent:
+        self.verdict, self.haste = FADE, 32 * lag * lag // (9 * sigma * sigma)
+        if lag > 8 * sigma:
+            self.verdict, self.haste = WIDEN, 1 << 29
             self.age -= self.age >> 3
+        self._estimator.fade(self.haste)
         if lag > 2 * sigma:
             self._doubted_at = now
 

@@ -116,6 +116,6 @@ class _Shadow:
         elif verdict in (supervisor.UPDATE, supervisor.FADE, supervisor.WIDEN):
             model.update(measured_s)
             if verdict != supervisor.UPDATE:
-                model.fade(urgent=verdict == supervisor.WIDEN)
+                model.fade(self._core.supervisor.haste / 16)
         elif verdict == supervisor.REWIND:
             model.forget(now - self._core.estimator.time)

@@ -63,9 +63,9 @@ class ReferenceModel:
         self._unknown = np.array([0.0, not keep_frequency, 0.0])
         self.state[0] = measured_s
 
-    def fade(self, urgent: bool) -> None:
+    def fade(self, haste: float) -> None:
         k1 = self._p[0, 0] / self._r
-        self._p = self._p * (1 + (1 / 8 if urgent else min(1 / 8, k1 / 2)))
+        self._p = self._p * (1 + min(1 / 8, haste * k1))
 
     def forget(self, intervals: int) -> None:
         """Undo the updates of the last so many intervals."""
