@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -129,12 +130,24 @@ def test_the_blackpill_build_fits_its_filesystem_with_room_for_state(tmp_path):
     assert image.stored_bytes(512) + image.reserve_bytes(512) <= BLACKPILL_FREE_BYTES
 
 
+def live_bytes(folder, interpreter, heap_bytes):
+    for path, content in heap.files().items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
+    command = [*interpreter, "-X", "heapsize=400K", "-c", heap.script(heap_bytes)]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+    return heap.live_bytes(result.stdout + result.stderr)
+
+
 def test_the_blackpill_build_runs_on_micropython_within_its_heap(tmp_path):
     pytest.importorskip("micropython_unix")
-    for path, content in heap.files().items():
-        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / path).write_bytes(content)
-    command = [sys.executable, "-m", "micropython_unix", "-X", "heapsize=400K"]
-    command += ["-c", heap.script(heap.DESKTOP_HEAP_BYTES)]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
-    print(heap.live_bytes(result.stdout + result.stderr))
+    print(live_bytes(tmp_path, [sys.executable, "-m", "micropython_unix"], heap.DESKTOP_HEAP_BYTES))
+
+
+@pytest.mark.bench
+def test_the_blackpill_build_runs_in_64_kb_on_a_32_bit_micropython(tmp_path):
+    """The emulated Pico can show the same, but takes half an hour."""
+    program = os.environ.get("PHASEHOLD_MICROPYTHON32")
+    if not program:
+        pytest.skip("set PHASEHOLD_MICROPYTHON32 to a 32-bit build of MicroPython's unix port")
+    print("\nBlack Pill heap at rest and at most:", live_bytes(tmp_path, [program], 64 * 1024))
