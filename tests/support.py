@@ -1,6 +1,8 @@
 """What tests of every part need: recordings, system programs and the command line."""
 
 import os
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -25,6 +27,14 @@ def program(name):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"{name} is not installed")
     return path
+
+
+def readme_commands():
+    """The arguments of each phasehold command that the README shows, by its name."""
+    text = (ROOT / "README.md").read_text(encoding="utf-8").replace("\\\n", "")
+    lines = re.findall(r"(?:^|`)phasehold ([^`\n]+)", text.partition("```")[2], re.MULTILINE)
+    shown = (shlex.split(line, comments=True) for line in lines)
+    return {words[0]: words for words in shown if words[0] in main.commands}
 
 
 def run_cli(*arguments, stdin=None):

@@ -1,12 +1,10 @@
-"""docs/build.md against the firmware's pins and the real commands."""
+"""docs/build.md against the firmware's pins."""
 
 import re
-import shlex
 import tomllib
 
 import pytest
 
-from phasehold.cli import main
 from phasehold.config.board_models import MODELS
 from phasehold.config.template import preset_config
 from tests.support import ROOT
@@ -49,11 +47,3 @@ def test_the_breadboards_settings_follow_from_its_parts():
     assert config.board.dac_bus == "i2c"
     assert config.dac.gain == pytest.approx(2.5 / 65536 * 2 / 10e6, rel=0.01, abs=0)
     assert config.dac.filter_s == pytest.approx(1e3 * 10e-6)
-
-
-def test_every_command_parses():
-    lines = re.findall(r"^phasehold (.*)$", PAGE, re.MULTILINE)
-    assert len(lines) > 10
-    for line in lines:
-        name, *arguments = shlex.split(line)
-        main.get_command(None, name).make_context(name, arguments)

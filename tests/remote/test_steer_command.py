@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from phasehold.device.virtual import VirtualBoard
 from phasehold.remote import steer, steering
 from phasehold.remote.steer import sole_run
 from tests.remote.files import MASER, schedule, track, write
-from tests.support import recording, run_cli
+from tests.support import ROOT, recording, run_cli
 
 START_S = 1_700_000_000
 PHASES_S = (1e-10 * np.arange(60) + np.random.default_rng(1).normal(0, 1e-9, 60)).round(12).tolist()
@@ -181,7 +180,7 @@ def test_one_receiver_is_steered_to_system_time_on_one_signal(site, tmp_path):
 
 
 def test_the_first_state_format_is_still_read(site):
-    site.state.write_text((Path(__file__).parent / "state-1.json").read_text())
+    site.state.write_text((ROOT / "tests/formats/steer-state-1.json").read_text())
     site.run(LINES[:9])
     waiting, new = site.rows()
     assert (float(waiting["time_s"]), waiting["correction"]) == (START_S + 7 * 960, "-2e-13")

@@ -7,15 +7,15 @@ import phasehold
 from phasehold.simulation.firmware_run import best_interpreter, running_firmware
 from phasehold.simulation.plant import make_plant
 from tests.loops import config, run
-from tests.support import recording, run_cli
+from tests.support import readme_commands, recording, run_cli
 
 
 def test_real_ocxo_on_real_gps(tmp_path):
-    result = run_cli(
-        *("simulate", "--objective", "time", "--micropython", "--json", "-o", tmp_path / "run"),
-        *("--oscillator", recording("clocks/ocxo_frequency.txt")),
-        *("--reference", recording("clocks/gps_1pps_phase.txt.gz")),
-    )
+    words = [
+        recording(word.removeprefix("$PHASEHOLD_DATA/")) if word[0] == "$" else word
+        for word in readme_commands()["simulate"]
+    ]
+    result = run_cli(*words, "--json", "-o", tmp_path / "run")
     summary = json.loads(result.stdout)
     assert summary["ran"] == f"main.py on {best_interpreter()}"
     assert summary["lock_time_s"] <= 120
