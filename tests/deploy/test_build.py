@@ -146,7 +146,7 @@ def test_the_blackpill_build_runs_on_micropython_within_its_heap(tmp_path):
 
 @pytest.mark.bench
 def test_the_blackpill_build_runs_in_64_kb_on_a_32_bit_micropython(tmp_path):
-    """The emulated Pico can show the same, but takes half an hour."""
+    """Its objects are the size of an STM32's. The emulated Pico is too slow for this."""
     program = os.environ.get("PHASEHOLD_MICROPYTHON32")
     if not program:
         pytest.skip("set PHASEHOLD_MICROPYTHON32 to a 32-bit build of MicroPython's unix port")

@@ -1,29 +1,13 @@
-"""Flashing, and the Black Pill's heap, on an official MicroPython image."""
+"""Flashing, on an official MicroPython image."""
 
 import pytest
 
 from phasehold.deploy import prompt
-from tests.deploy import heap
 from tests.emulation.installed import preset
 from tests.emulation.pico import Pico, image
 from tests.support import run_cli
 
 pytestmark = pytest.mark.emulator
-
-_SPARE_FLASH = 0x80000  # Between MicroPython and its filesystem.
-
-
-def test_the_blackpill_build_runs_in_64_kb():
-    """The Pico lends its 32-bit interpreter, whose objects are the size of an STM32's."""
-    pico = Pico(image("1.25"))
-    folders = ("phasehold_fw", "tests", "tests/boards", "tests/deploy")
-    pico.execute(f"import os, uctypes\nfor name in {folders}: os.mkdir(name)")
-    for path, content in heap.files().items():  # Much quicker than the emulated USB.
-        pico.mcu.flash[_SPARE_FLASH : _SPARE_FLASH + len(content)] = content
-        source = f"uctypes.bytes_at({0x10000000 + _SPARE_FLASH}, {len(content)})"
-        pico.execute(f"with open({path!r}, 'wb') as file: file.write({source})")
-    at_rest, most = heap.live_bytes(pico.execute(heap.script(64 * 1024), timeout_s=30))
-    print(f"Black Pill heap: {at_rest} bytes live when locked, {most} with a design half sent")
 
 
 def test_a_flash_cut_by_a_power_failure_is_mended_and_starts(tmp_path, monkeypatch):
