@@ -1,5 +1,6 @@
 """The correctors of Araújo (2012): a Savitzky–Golay filter, then one of two Kalman forms."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 
 import numpy as np
@@ -11,7 +12,7 @@ _WINDOW = 39
 _RUNNING_POLLS = 16
 
 
-class Smoother:
+class Smoother(ABC):
     """Savitzky–Golay for live use: the fit is read at its newest sample, at the true times."""
 
     def __init__(self) -> None:
@@ -47,11 +48,11 @@ class _Line:
         self._frequency += frequency_gain * innovation_s
         self._time_s = time_s
 
-    def _observe(self, time_s: float, phase_s: float, delay_s: float | None) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _observe(self, time_s: float, phase_s: float, delay_s: float | None) -> None: ...
 
-    def _gains(self, innovation_s: float, elapsed_s: float) -> tuple[float, float]:
-        raise NotImplementedError
+    @abstractmethod
+    def _gains(self, innovation_s: float, elapsed_s: float) -> tuple[float, float]: ...
 
 
 class ModelCorrector(_Line):
