@@ -12,7 +12,7 @@ _WINDOW = 39
 _RUNNING_POLLS = 16
 
 
-class Smoother(ABC):
+class Smoother:
     """Savitzky–Golay for live use: the fit is read at its newest sample, at the true times."""
 
     def __init__(self) -> None:
@@ -27,7 +27,7 @@ class Smoother(ABC):
         return phase_s + float(np.linalg.lstsq(basis, change_s)[0].sum())
 
 
-class _Line:
+class _Line(ABC):
     """A corrector's estimate of the local clock, which runs on between samples."""
 
     def __init__(self) -> None:
