@@ -35,9 +35,9 @@ def first_scored(plant: Plant) -> int:
     return first if 2 * first <= count else count // 5
 
 
-def _longest_stretch(plant: Plant, first: int) -> tuple[int, int]:
+def _longest_stretch(plant: Plant) -> tuple[int, int]:
     """Between outages, each of which is followed by as much settling as the start is."""
-    count = len(plant.oscillator_s)
+    first, count = first_scored(plant), len(plant.oscillator_s)
     stretches, start = [], first
     for lost_s, length_s in sorted(plant.config.simulation.outages):
         stretches.append((start, round(min(count, lost_s / plant.interval_s))))
@@ -47,11 +47,8 @@ def _longest_stretch(plant: Plant, first: int) -> tuple[int, int]:
 
 
 def score(trace: Trace) -> Scores:
-    plant, count = trace.plant, len(trace.time_error_s)
-    first = first_scored(plant)
-    stop = count
-    if plant.config.simulation.outages:
-        first, stop = _longest_stretch(plant, first)
+    plant = trace.plant
+    first, stop = _longest_stretch(plant)
     phases = {
         "oscillator": plant.oscillator_s[first:stop],
         "reference": plant.reference_s[first:stop],
