@@ -37,6 +37,8 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, how):
         (bytes(range(256)), "not a text file"),
         (b"PK\x03\x04sheet", "workbook"),
     ],
+    # A gzip header holds the time, and parallel workers must agree on the names.
+    ids=["large", "large once unpacked", "cut gzip", "binary", "zip"],
 )
 def test_refusals_name_the_file_and_cause(tmp_path, content, message):
     (tmp_path / "file").write_bytes(content)
