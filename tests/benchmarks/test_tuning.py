@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phasehold
-from phasehold.baselines.cases import MODELS, modelled_case
+from phasehold.baselines.cases import MODELS, RECORD_S, modelled_case
 from phasehold.baselines.comparison import self_tuned
 from phasehold.baselines.hindsight import tune_in_hindsight
 from phasehold.baselines.peers import LARS
@@ -41,18 +41,19 @@ def test_the_ocxo_prediction_matches_simulation():
 
 
 @cache
-def against_lars(name):
+def against_lars(name, recorded=RECORD_S):
     """Per seed: peak ratio over that of Lars in hindsight, and time error over Lars's limit."""
     rows = []
     for seed in SEEDS:
-        case = modelled_case(name, recording("clocks/gps_1pps_phase.txt.gz"), seed)
+        case = modelled_case(name, recording("clocks/gps_1pps_phase.txt.gz"), seed, recorded)
         ours = score(run_closed_loop(phasehold.Loop(self_tuned(case)), case.plant))
         lars = tune_in_hindsight(LARS, case.plant)
         best = min(peak for peak, error_s in lars.tried if error_s <= lars.time_error_limit_s)
         rows.append((ours.peak_ratio / best, ours.time_error_s / lars.time_error_limit_s))
     rows = np.array(rows)
     print(
-        f"\n{name}: median {np.median(rows, axis=0).round(2)}, worst {rows.max(axis=0).round(2)}; "
+        f"\n{name}, from {recorded} s: median {np.median(rows, axis=0).round(2)}, "
+        f"worst {rows.max(axis=0).round(2)}; "
         f"{np.all(rows <= (1.1, 1), axis=1).sum()} of {len(rows)} within both limits"
     )
     return rows
@@ -64,6 +65,16 @@ def test_out_of_sample_in_the_median(name, request):
         reason = "three hours do not show a rubidium, and Lars is handed its frequency"
         request.applymarker(pytest.mark.xfail(reason=reason))
     peak, time_error = np.median(against_lars(name), axis=0)
+    assert peak <= 1.1
+    assert time_error <= 1
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_out_of_sample_from_a_day_of_record(name, request):
+    if name == "rubidium":
+        reason = "Lars is handed the frequency and runs almost open; phasehold starts cold"
+        request.applymarker(pytest.mark.xfail(reason=reason))
+    peak, time_error = np.median(against_lars(name, 86_400), axis=0)
     assert peak <= 1.1
     assert time_error <= 1
 

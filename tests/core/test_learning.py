@@ -115,6 +115,35 @@ def test_the_bound_allows_for_ageing_until_it_is_learned():
     assert late_s < 1.5e-6
 
 
+def with_known_drift(known, true):
+    settings = ageing_ocxo(INTERVAL_S, ageing_per_day=true)
+    return settings.changed("oscillator", drift_per_day=known, ageing_per_day=abs(known) / 2)
+
+
+@pytest.mark.parametrize("drift", [5e-10, -5e-10])
+def test_a_known_drift_is_used_before_anything_is_learned(drift):
+    plant = make_plant(with_known_drift(drift, drift), 1, 1.5 * DAY_S)
+    starts = [DAY * hours // 24 for hours in (2, 4, 7, 10)]
+    on = holdovers(plant, starts, DAY)
+    assert np.max(np.abs(on.errors_s["predict"])) < 4e-6
+    off = holdovers(plant, starts[:2], DAY, known_ageing=0)
+    assert np.min(np.abs(off.errors_s["predict"])[:, -1]) > 18e-6  # drift·t²/2 is 21.6 µs.
+
+
+@pytest.mark.parametrize(("true", "covered"), [(1e-10, True), (9e-10, True), (-2e-10, False)])
+def test_the_bound_allows_for_two_sigma_of_error_in_a_known_drift(true, covered):
+    plant = make_plant(with_known_drift(5e-10, true), 1, 1.2 * DAY_S)
+    trials = holdovers(plant, [DAY // 8], DAY)
+    assert (abs(trials.errors_s["predict"][0][-1]) < trials.bounds_s[0][-1]) == covered
+
+
+@pytest.mark.parametrize("true", [0.0, 2e-10, -5e-10])
+def test_a_stale_known_drift_gives_way_to_what_is_learned(true):
+    settings = with_known_drift(5e-10, true)
+    assert np.max(np.abs(day_long_errors_s(settings, 2))) < 1.5e-6
+    assert np.max(np.abs(day_long_errors_s(settings.changed("holdover", learn=False), 1))) > 10e-6
+
+
 def test_holdover_averages_out_a_reference_that_wanders_more_than_configured():
     plant, starts = real_plant(config()), range(4000, 18000, 1000)
     on, off = (holdovers(plant, starts, 1800, learn=learn).rms_s("predict") for learn in (1, 0))

@@ -106,13 +106,14 @@ def test_the_frequency_objective_keeps_within_twice_the_least_time_error(name):
     assert steady.peak_ratio() < min(1.5, timely.peak_ratio())
 
 
-def test_ageing_quickens_the_loop():
-    def time_constant_s(ageing):
-        settings = config(loop=FREQUENCY).changed("oscillator", ageing_per_day=ageing)
+def test_ageing_quickens_the_loop_unless_it_is_known():
+    def time_constant_s(**ageing):
+        settings = config(loop=FREQUENCY).changed("oscillator", **ageing)
         return phasehold.design(settings).gains.slowest_mode()[0]
 
     # The steady error is about drift·T²: 58 ns at 5e-9 a day and T = 1,000 s.
-    assert time_constant_s(5e-9) < 0.7 * time_constant_s(0.0)
+    assert time_constant_s(ageing_per_day=5e-9) < 0.7 * time_constant_s()
+    assert time_constant_s(drift_per_day=5e-9) > time_constant_s(ageing_per_day=5e-9)
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,14 @@ def test_deterministic_effects_add_to_the_frequency():
     assert affected.temperature_c[1000] == 27
 
 
+def test_a_model_has_the_known_drift_unless_it_is_given_its_own():
+    known = config().changed("oscillator", drift_per_day=-1e-9)
+    alike = make_plant(config(simulation={"ageing_per_day": -1e-9}), 1, 100)
+    assert np.array_equal(make_plant(known, 1, 100).oscillator_s, alike.oscillator_s)
+    steady = make_plant(known.changed("simulation", ageing_per_day=0.0), 1, 100)
+    assert np.array_equal(steady.oscillator_s, make_plant(config(), 1, 100).oscillator_s)
+
+
 def test_the_seed_decides_the_noise():
     first, again, other = (make_plant(config(), seed, 100).reference_s for seed in (1, 1, 2))
     assert np.array_equal(first, again)

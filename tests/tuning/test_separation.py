@@ -28,7 +28,7 @@ def test_each_noise_type_gives_the_expected_evidence(column):
             wander = Wander((1e-3 if column == 3 else 30.0,), (1.0,))
             phase_s = noise.wander_phase(wander, 2048, random)
         whole = cleaned(phase_s, resolution_s=1e6)  # No outliers, at such a resolution.
-        evidence = gather(whole, np.array([30.0]))
+        evidence = gather(whole, np.array([30.0]), 0.0)
         ratios.append(evidence.observed / evidence.expected[:, column])
     ratios = np.mean(ratios, axis=0)
     assert np.mean(ratios[: evidence.first_short]) == pytest.approx(1, abs=0.25)
@@ -70,12 +70,23 @@ def test_a_white_reference_is_not_given_wander():
     assert values(found.reference_tdev, [1, 16]) == pytest.approx([4e-9, 1e-9], rel=0.12)
 
 
-def test_strong_ageing_is_measured_and_not_taken_for_noise():
+@pytest.mark.parametrize(("true", "configured"), [(-3e-9, 0.0), (3e-9, -1e-9)])
+def test_strong_ageing_is_measured_and_not_taken_for_noise(true, configured):
     adev = [[1, 2e-12], [1000, 2e-12]]
-    found = fit(open_loop_s(world(adev, simulation={"ageing_per_day": -3e-9})), prior(1, adev))
-    assert found.ageing_per_day.measured
-    assert found.ageing_per_day.value == pytest.approx(3e-9, rel=0.1)
+    settings = prior(1, adev).changed("oscillator", drift_per_day=configured)
+    found = fit(open_loop_s(world(adev, simulation={"ageing_per_day": true})), settings)
+    assert found.drift_per_day.measured
+    assert found.drift_per_day.value == pytest.approx(true, rel=0.1)
+    assert 0.4 < found.ageing_per_day.value / abs(true) < 0.6
     assert values(found.oscillator_adev, [1024])[0] < 5e-12
+    assert ("rises" if true > 0 else "falls") in found.notes[-1]
+
+
+def test_a_drift_that_the_record_cannot_show_is_left_as_configured():
+    phase_s = open_loop_s(world(), 2000)
+    assert fit(phase_s, prior(1)).drift_per_day is None
+    known = prior(1).changed("oscillator", drift_per_day=2e-10, ageing_per_day=2e-11)
+    assert fit(phase_s, known).drift_per_day.value == pytest.approx(2e-10, rel=0.1, abs=0)
 
 
 def test_a_record_that_cannot_show_the_oscillator_says_so():

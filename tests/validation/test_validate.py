@@ -22,6 +22,14 @@ def test_every_preset(preset):
     assert_agrees(preset_config(preset))
 
 
+def test_a_known_drift_is_fed_forward_as_in_the_model():
+    settings = preset_config("ocxo").changed("oscillator", drift_per_day=-2e-8)
+    assert_agrees(settings)
+    design = phasehold.design(settings)
+    wrong = design.integers | {"known_ageing": design.integers["known_ageing"] * 9 // 10}
+    assert not all(each.passed for each in validate(replace(design, integers=wrong), length=600))
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_random_designs_from_125_us_to_1000_s(seed):
     random = np.random.default_rng(seed)

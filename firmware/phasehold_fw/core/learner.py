@@ -9,7 +9,8 @@ from phasehold_fw.core.thermometer import Thermometer
 class Term:
     """A coefficient, in the regression's units, and the part of it that the evidence supports."""
 
-    def __init__(self) -> None:
+    def __init__(self, known: int) -> None:
+        self._known = known  # From the configuration.
         self.prior = (0, 0)  # Value and variance from before the restart; variance 0 is none.
         self.learn(0, 0)
 
@@ -29,10 +30,13 @@ class Term:
         square = value * value
         doubt = 9 * variance
         self.applied: int = value - value * doubt**2 // square**2 if square > doubt else 0
+        # Until then the configured value stands, unless it is three sigma out.
+        if not variance or (square < 4 * doubt and (value - self._known) ** 2 < doubt):
+            self.applied = self._known
 
     def error_variance(self, likely_variance: int) -> int:
         """Of the true coefficient about the applied one."""
-        if self.applied:
+        if self.applied and self.variance:
             return likely_variance + (self.value - self.applied) ** 2
         return max(0, self.value * self.value - 2 * likely_variance)
 
@@ -46,8 +50,8 @@ class Learner:
         self._assumed_drift: int = design["assumed_drift"]
         self._thermometer = Thermometer(design)
         self.history = History(design)
-        self.ageing = Term()
-        self.sensitivity = Term()
+        self.ageing = Term(design["known_ageing"])
+        self.sensitivity = Term(0)
         terms = (self.ageing, self.sensitivity)
         self._named_terms = tuple(zip(("ageing", "tempco"), terms, design["saved_scales"]))
         self.wander_scale = 256

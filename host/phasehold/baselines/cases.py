@@ -48,18 +48,20 @@ class Case:
     plant: Plant  # At the centre code, on the mean frequency of the record.
 
 
-def modelled_case(name: str, reference: Path | None, seed: int) -> Case:
+def modelled_case(name: str, reference: Path | None, seed: int, recorded: int = RECORD_S) -> Case:
     """Priors are five times too high and too low by turns."""
     model, order = MODELS[name], list(MODELS).index(name)
     random = np.random.default_rng([seed, order])
-    count = RECORD_S + model.scored_s
+    count = recorded + model.scored_s
     phase_s = oscillator_phase(fit_adev(model.adev), count, 1.0, random)
     phase_s += model.ageing_per_day / 86400 * np.arange(count) ** 2 / 2
     reference_s = _reference_phase(reference, count, seed * len(MODELS) + order)
     start = int(random.integers(len(reference_s) - count + 1))
     error = _PRIOR_ERROR if (seed + order) % 2 else 1 / _PRIOR_ERROR
     prior = _prior(model.adev, model.gain, error)
-    return _case(name, prior, error, phase_s, reference_s[start : start + count], RECORD_S)
+    return _case(
+        name, prior, error, phase_s, reference_s[start : start + count], recorded, recorded
+    )
 
 
 def recorded_case(oscillator: Path, reference: Path | None, seed: int) -> Case:
@@ -73,13 +75,19 @@ def recorded_case(oscillator: Path, reference: Path | None, seed: int) -> Case:
     gain = max(3e-12, float(f"{10 * np.ptp(frequency) / 2**16:.0e}"))
     error = _PRIOR_ERROR if seed % 2 else 1 / _PRIOR_ERROR
     prior = _prior(_RECORDED_PRIOR, gain, error)
-    return _case(oscillator.name, prior, error, phase_s, reference_s, 0)
+    return _case(oscillator.name, prior, error, phase_s, reference_s, RECORD_S, 0)
 
 
 def _case(
-    name: str, prior: str, error: float, phase_s: Floats, reference_s: Floats, scored_from: int
+    name: str,
+    prior: str,
+    error: float,
+    phase_s: Floats,
+    reference_s: Floats,
+    recorded: int,
+    scored_from: int,
 ) -> Case:
-    record_s = np.rint((phase_s - reference_s)[:RECORD_S] / _RESOLUTION_S) * _RESOLUTION_S
+    record_s = np.rint((phase_s - reference_s)[:recorded] / _RESOLUTION_S) * _RESOLUTION_S
     present = np.flatnonzero(np.isfinite(record_s))
     phase_s = phase_s - np.polyfit(present, record_s[present], 1)[0] * np.arange(len(phase_s))
     config = parse_config(prior, name).changed("simulation", phase_offset_s=0.0)

@@ -20,10 +20,17 @@ class Oscillator(Section):
     warmup_s: float = setting(
         0.0, "s", "Time after power-on for which the DAC is left alone.", ge=0, le=1e7
     )
+    drift_per_day: float = setting(
+        0.0,
+        "1/day",
+        "Known ageing, positive if the frequency rises. Fed forward until the board knows better.",
+        ge=-1e-4,
+        le=1e-4,
+    )
     ageing_per_day: float = setting(
         0.0,
         "1/day",
-        "Size of ageing that the gains allow for, and the holdover bound until it is learned.",
+        "Size of other ageing. The gains allow for it, as does the bound until it is learned.",
         ge=0,
         le=1e-4,
     )

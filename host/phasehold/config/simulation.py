@@ -23,7 +23,13 @@ class Simulation(Section):
     flicker_pm_s: float = setting(
         0.0, "s", "Flicker phase noise of the oscillator, as TDEV.", ge=0, le=1
     )
-    ageing_per_day: float = setting(0.0, "1/day", "Linear frequency drift.", ge=-1e-3, le=1e-3)
+    ageing_per_day: float | None = setting(
+        None,
+        "1/day",
+        "Linear frequency drift. Unset, a model has oscillator.drift_per_day.",
+        ge=-1e-3,
+        le=1e-3,
+    )
     tempco_per_k: float = setting(0.0, "1/K", "Temperature sensitivity.", ge=-1e-3, le=1e-3)
     temperature_swing_k: float = setting(
         0.0, "K", "Amplitude of the temperature cycle about 25 °C.", ge=0, le=50

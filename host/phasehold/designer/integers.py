@@ -176,16 +176,18 @@ def _learner(scale: _Scale, config: Config, prediction: Prediction) -> dict[str,
     scatter = [prediction.block_scatter(length, 1 << level) for level in range(6)]
     unit = max(1, scale.frequency(min(scatter) / 64))
     unit_e18 = Fraction(unit * 1000, 1 << scale.phase_shift) / Fraction(scale.interval_s)
-    ticks_per_day, ticks_per_kelvin = Fraction(64 * 86400 / block_s), 10_000
+    # Times the regression's ticks in a day, and in a kelvin.
+    per_day, per_kelvin = unit_e18 * Fraction(64 * 86400 / block_s), unit_e18 * 10_000
     return {
         "learn": int(config.holdover.learn),
         "block_length": length,
         "frequency_unit": unit,
         "block_scatter": [1 + scale.frequency(rms) ** 2 // unit**2 for rms in scatter],
         "ageing_span": round(64 * _SHORTEST_AGEING_SPAN_S / block_s),
+        "known_ageing": round(config.oscillator.drift_per_day * 1e18 * 2**16 / per_day),
         "assumed_drift": scale.frequency(
             config.oscillator.ageing_per_day * scale.interval_s / 86400
         ),
         "temperature_smoothing": scale.intervals(60, least=1),
-        "saved_scales": [round(unit_e18 * t * 2**16) for t in (ticks_per_day, ticks_per_kelvin)],
+        "saved_scales": [round(per_day * 2**16), round(per_kelvin * 2**16)],
     }

@@ -47,7 +47,12 @@ class NoiseModel:
     oscillator: PowerLaw
     white_variance: float  # Of one measurement, in s².
     wander: Wander = field(default_factory=Wander)
-    drift_per_s: float = 0.0  # Size of the oscillator's steady drift.
+    drift_per_s: float = 0.0  # Size of the steady drift that the feedback must follow.
+    known_drift_per_s: float = 0.0  # What is fed forward, and so costs no time error.
+
+    @property
+    def whole_drift_per_s(self) -> float:
+        return math.hypot(self.drift_per_s, self.known_drift_per_s)
 
     def oscillator_psd(self, cycles: Floats) -> Floats:
         return self.oscillator.phase_psd(cycles, self.interval_s)
@@ -57,7 +62,7 @@ class NoiseModel:
 
     def oscillator_adev(self, tau_s: Floats) -> Floats:
         """Drift included."""
-        return np.hypot(self.oscillator.adev(tau_s), self.drift_per_s * tau_s / math.sqrt(2))
+        return np.hypot(self.oscillator.adev(tau_s), self.whole_drift_per_s * tau_s / math.sqrt(2))
 
     def reference_adev(self, tau_s: Floats) -> Floats:
         grid = Grid(_LOWEST_CYCLES)
@@ -97,8 +102,8 @@ def noise_model(config: Config) -> NoiseModel:
         )
     white_variance = max(reference.noise_s**2, reference.resolution_s**2 / 12)
     wander = reference_wander(reference, white_variance)
-    drift_per_s = oscillator.ageing_per_day / 86400
-    return NoiseModel(reference.interval_s, power_law, white_variance, wander, drift_per_s)
+    drifts_per_s = oscillator.ageing_per_day / 86400, oscillator.drift_per_day / 86400
+    return NoiseModel(reference.interval_s, power_law, white_variance, wander, *drifts_per_s)
 
 
 def fit_adev(points: list[list[float]]) -> PowerLaw:

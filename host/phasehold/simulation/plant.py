@@ -128,7 +128,10 @@ def _model_oscillator(
     if offset is None:
         offset = config.dac.pull_range / 10
     frequency = offset + settings.tempco_per_k * warming_k
-    frequency += settings.ageing_per_day / 86400 * time_s
+    drift_per_day = settings.ageing_per_day
+    if drift_per_day is None:
+        drift_per_day = config.oscillator.drift_per_day
+    frequency += drift_per_day / 86400 * time_s
     frequency += settings.warmup_offset * np.exp(-time_s / settings.warmup_decay_s)
     phase = interval_s * (np.cumsum(frequency) - frequency)
     phase += noise.oscillator_phase(noise_model(config).oscillator, count, interval_s, random)

@@ -37,11 +37,14 @@ class Evidence:
     expected: Floats  # One column per noise level.
     freedom: Floats
     first_short: int  # Row of the shortest time.
+    drift: float  # With its sign, less what was known.
 
 
-def gather(record: CleanPhase, wander_intervals: Floats) -> Evidence:
+def gather(record: CleanPhase, wander_intervals: Floats, known_drift: float) -> Evidence:
     length = len(record.phase_s) // _BLOCKS
-    observed, expected = _modes(record, length, wander_intervals)
+    amplitudes, expected = _modes(record, length, wander_intervals)
+    amplitudes[0] -= known_drift
+    observed = [amplitude**2 for amplitude in amplitudes]
     first_short = len(observed)
     freedom = [1.0] * first_short
     for octave in range(int(1.5 * length).bit_length()):
@@ -53,7 +56,9 @@ def gather(record: CleanPhase, wander_intervals: Floats) -> Evidence:
             freedom.append(min(len(differences) / (2 * factor), _MOST_FREEDOM))
     if len(observed) == first_short:
         raise TooLittleData
-    return Evidence(np.array(observed), np.array(expected), np.array(freedom), first_short)
+    return Evidence(
+        np.array(observed), np.array(expected), np.array(freedom), first_short, amplitudes[0]
+    )
 
 
 def _third_differences(record: CleanPhase, factor: int) -> Floats:
@@ -105,8 +110,8 @@ def _modes(
     free = null_space(np.vstack([unknown, parabola]))
     modes = free @ eigh(free.T @ steep @ free, free.T @ shallow @ free)[1]
     filters = np.column_stack([drift, modes[:, -(len(used) // 3) :]])
-    observed = (phase_s[used].mean(axis=1) @ filters) ** 2
-    return observed.tolist(), list(np.sum(covariances @ filters * filters, axis=1).T)
+    amplitudes = phase_s[used].mean(axis=1) @ filters
+    return amplitudes.tolist(), list(np.sum(covariances @ filters * filters, axis=1).T)
 
 
 def _covariances(length: int, count: int, wander_intervals: Floats) -> Floats:

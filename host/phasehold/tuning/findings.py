@@ -24,6 +24,8 @@ _CAUTION = 0.62
 _MEASURED_DOUBT = 1.7
 _MEASURED_SHARE = 0.25  # Of the record's variance at that tau.
 _MOST_AGEING = 1e-4
+# One sigma. The drift of a few hours may be warm-up or the room's temperature, and so may vanish.
+_DRIFT_CHANGE = 0.5
 _WRONG_UNITS = 1000.0
 
 
@@ -46,7 +48,8 @@ class Findings:
     noise_s: Figure
     reference_tdev: list[Figure]  # Empty if the record leaves the configured reference standing.
     oscillator_adev: list[Figure]
-    ageing_per_day: Figure
+    drift_per_day: Figure | None  # None if even its sign is in doubt.
+    ageing_per_day: Figure  # The size of the rest.
     notes: list[str]
     warnings: list[str]
 
@@ -91,13 +94,20 @@ def fit_record(record: OpenLoop, config: Config, path: Path) -> Findings:
     notes = list(record.notes)
     if cleaned.spikes or cleaned.steps:
         notes.append(f"Outliers left out: {cleaned.spikes:,}. Phase steps: {cleaned.steps:,}.")
+    drift, ageing = _drift_figures(86400 * separation.drift_per_s)
+    if drift and not record.sign_known:
+        notes.append(
+            f"The frequency {'rises' if drift.value > 0 else 'falls'}, if the record is oscillator "
+            "minus reference. If it is the other way round, change the sign of drift_per_day."
+        )
     return Findings(
         cleaned,
         record.tau0_s,
         noise,
         tdev,
         adev,
-        _figure(np.minimum(86400 * separation.drift_per_s, _MOST_AGEING), True),
+        drift,
+        ageing,
         notes,
         _warnings(separation, adev, tdev, count * record.tau0_s),
     )
@@ -109,7 +119,7 @@ def _prior(record: OpenLoop, config: Config) -> NoiseModel:
     ratio = noise.interval_s / record.tau0_s
     wander = Wander(tuple(ratio * each for each in noise.wander.intervals), noise.wander.variances)
     white_variance = noise.white_variance / record.averaged
-    return NoiseModel(record.tau0_s, noise.oscillator, white_variance, wander, noise.drift_per_s)
+    return replace(noise, interval_s=record.tau0_s, white_variance=white_variance, wander=wander)
 
 
 def _cleaned(record: OpenLoop, config: Config, prior: NoiseModel, path: Path) -> CleanPhase:
@@ -138,8 +148,17 @@ def _figure(
     samples: Floats, shown: bool, tau_s: float | None = None, quantile: float = 0.5
 ) -> Figure:
     low, value, high = np.quantile(samples, [0.16, quantile, 0.84])
-    doubt = math.sqrt(high / low)
+    doubt = math.sqrt(max(high / low, low / high))
     return Figure(float(f"{value:.3g}"), doubt, shown and doubt < _MEASURED_DOUBT, tau_s)
+
+
+def _drift_figures(per_day: Floats) -> tuple[Figure | None, Figure]:
+    per_day = np.clip(per_day, -_MOST_AGEING, _MOST_AGEING)
+    low, middle, high = np.quantile(per_day, [0.16, 0.5, 0.84])
+    if low * high <= 0:
+        return None, _figure(np.abs(per_day), True)
+    rest = np.minimum(np.hypot(per_day - middle, _DRIFT_CHANGE * middle), _MOST_AGEING)
+    return _figure(per_day, True), _figure(rest, False, quantile=0.68)
 
 
 def _warnings(

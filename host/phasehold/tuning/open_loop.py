@@ -24,6 +24,7 @@ class OpenLoop:
     tau0_s: float
     averaged: float  # Measurements in each point.
     notes: list[str]
+    sign_known: bool = False  # A counter may be wired either way round.
 
 
 def open_loop(record: Record, config: Config, path: Path) -> OpenLoop:
@@ -48,7 +49,7 @@ def open_loop(record: Record, config: Config, path: Path) -> OpenLoop:
         notes.append(f"Only the last {format_duration(_MOST_POINTS * tau0_s)} is used.")
     # A board that reports less often than it measures sends means.
     averaged = max(ratio, 1.0) if "dac" in record.columns else 1.0
-    return OpenLoop(phase_s, breaks, tau0_s, averaged, notes)
+    return OpenLoop(phase_s, breaks, tau0_s, averaged, notes, "dac" in record.columns)
 
 
 def _undo_steering(

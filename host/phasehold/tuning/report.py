@@ -42,6 +42,7 @@ def summarise(tuning: Tuning) -> dict[str, Any]:
         "noise_s": asdict(findings.noise_s),
         "reference_tdev": [asdict(figure) for figure in findings.reference_tdev],
         "oscillator_adev": [asdict(figure) for figure in findings.oscillator_adev],
+        "drift_per_day": findings.drift_per_day and asdict(findings.drift_per_day),
         "ageing_per_day": asdict(findings.ageing_per_day),
         **loops,
         "warnings": found,
@@ -120,7 +121,7 @@ def _time_deviations(noise: NoiseModel, tau_s: Floats) -> tuple[Floats, Floats]:
     """Of the oscillator, drift included, and of the reference."""
     grid = Grid(1e-4 * noise.interval_s / tau_s[-1])
     weights = grid.time_weights(tau_s, noise.interval_s) * grid.widths
-    drift = (noise.drift_per_s * tau_s**2) ** 2 / 6
+    drift = (noise.whole_drift_per_s * tau_s**2) ** 2 / 6
     return (
         np.sqrt(weights @ noise.oscillator_psd(grid.cycles) + drift),
         np.sqrt(weights @ noise.reference_psd(grid.cycles)),
@@ -139,12 +140,13 @@ def _figure_rows(tuning: Tuning) -> list[list[str]]:
     fraction = "{:.2e}".format
     tdevs = zip(_time_deviations(before.noise, tau_s)[1], findings.reference_tdev, strict=False)
     adevs = zip(before.noise.oscillator.adev(tau_s), findings.oscillator_adev, strict=True)
-    ageing = before.config.oscillator.ageing_per_day
+    oscillator, drift = before.config.oscillator, findings.drift_per_day
     return [
         row("White noise", before.config.reference.noise_s, findings.noise_s, format_seconds),
         *(row("Reference TDEV", *pair, format_seconds) for pair in tdevs),
         *(row("Oscillator ADEV", *pair, fraction) for pair in adevs),
-        row("Ageing per day", ageing, findings.ageing_per_day, fraction),
+        *([row("Drift per day", oscillator.drift_per_day, drift, fraction)] if drift else []),
+        row("Other ageing per day", oscillator.ageing_per_day, findings.ageing_per_day, fraction),
     ]
 
 

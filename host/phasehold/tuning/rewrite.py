@@ -30,6 +30,10 @@ def with_noise(text: str, findings: Findings) -> str:
         _set(statements, "reference", "noise_s", f"{noise.value:g}  {_MARK} {noise.origin}")
         _set(statements, "reference", "tdev", _table(findings.reference_tdev))
     _set(statements, "oscillator", "adev", _table(findings.oscillator_adev))
+    if drift := findings.drift_per_day:
+        _set(statements, "oscillator", "drift_per_day", f"{drift.value:g}  {_MARK} {drift.origin}")
+    else:
+        retired.add(("oscillator", "drift_per_day"))
     _set(statements, "oscillator", "ageing_per_day", f"{ageing.value:g}  {_MARK} {ageing.origin}")
     for statement in statements:
         if (statement.section, statement.key) in retired:

@@ -41,7 +41,7 @@ class Separation:
 
     interval_s: float
     levels: Floats  # As the columns of the evidence.
-    drift_per_s: Floats  # Size only.
+    drift_per_s: Floats
     misfit: float  # The worst factor between a short-time deviation and the fit's.
 
     def oscillator_adev(self, tau_s: Floats) -> Floats:
@@ -69,7 +69,8 @@ class Separation:
 
 def separate(record: CleanPhase, prior: NoiseModel) -> Separation:
     interval_s = prior.interval_s
-    evidence = gather(record, correlation_intervals(interval_s))
+    known_drift = prior.known_drift_per_s * interval_s**2
+    evidence = gather(record, correlation_intervals(interval_s), known_drift)
     belief = _Prior(prior, len(record.phase_s))
     # The drift is one more level, which only the first row shows.
     expected = np.column_stack([evidence.expected, np.eye(len(evidence.observed))[0]]).T
@@ -81,7 +82,7 @@ def separate(record: CleanPhase, prior: NoiseModel) -> Separation:
 
     random = np.random.default_rng(1)
     samples = belief.levels(_sample(log_density, belief.dimensions, random))
-    levels, drift = samples[:, :-1], _drift(evidence, samples, random)
+    levels, drift = samples[:, :-1], known_drift + _drift(evidence, samples, random)
     short = slice(evidence.first_short, None)
     ratios = evidence.observed[short] / np.median(levels @ evidence.expected[short].T, axis=0)
     # Less what chance explains.
@@ -184,7 +185,5 @@ def _drift(evidence: Evidence, samples: Floats, random: np.random.Generator) -> 
     """The record's parabola, shrunk by as much of it as each account puts down to noise."""
     noise, signal = samples[:, :-1] @ evidence.expected[0], samples[:, -1]
     trust = signal / (signal + noise)
-    drift: Floats = np.abs(
-        random.normal(trust * math.sqrt(evidence.observed[0]), np.sqrt(trust * noise))
-    )
+    drift: Floats = random.normal(trust * evidence.drift, np.sqrt(trust * noise))
     return drift

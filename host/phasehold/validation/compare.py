@@ -74,6 +74,7 @@ class _Shadow:
             design.control_gain,
             (low, high),
             dac.filter_s,
+            design.noise.known_drift_per_s,
         )
         self._core = core
         self._open_loop_s = (plant.oscillator_s - plant.reference_s).tolist()

@@ -12,7 +12,7 @@ Matrix = NDArray[np.float64]
 class ReferenceModel:
     """State s = (x, y, e): time error, free-running frequency and the EFC filter's output.
 
-        s ← F s + B u        P ← F P Fᵀ + Q        z = H s + noise of variance R
+        s ← F s + B u + drift        P ← F P Fᵀ + Q        z = H s + noise of variance R
 
     The Riccati recursion runs for ever; no steady-state gain is ever looked up.
     """
@@ -25,12 +25,14 @@ class ReferenceModel:
         control_gain: tuple[float, float],
         limits: tuple[float, float],
         filter_s: float = 0.0,
+        drift_per_s: float = 0.0,
     ) -> None:
         s_f, s_g = densities
         t = self._interval_s = interval_s
         self._f, self._b = _discretise(interval_s, filter_s)
         self._q = np.zeros((3, 3))
         self._q[:2, :2] = [[s_f * t + s_g * t**3 / 3, s_g * t**2 / 2], [s_g * t**2 / 2, s_g * t]]
+        self._drift = np.array([0, drift_per_s * t, 0])
         self._r = r
         self._gain = np.array(control_gain)
         self._limits = limits
@@ -43,7 +45,7 @@ class ReferenceModel:
 
     def predict(self) -> None:
         self._past.append((np.zeros(3), self._p))
-        self.state = self._f @ self.state + self._b * self.correction
+        self.state = self._f @ self.state + self._b * self.correction + self._drift
         self._unknown = self._f @ self._unknown
         self._p = self._f @ self._p @ self._f.T + self._q
 
@@ -87,7 +89,8 @@ class ReferenceModel:
         n = max(age, 1)
         start_up = np.array([6 / n**2 if n > 6 else 1, min(1, 6 / n)]) / (self._interval_s, 1)
         frequency = self.state[1]
-        error = np.array([self.settled_error_s(), frequency + self.correction])
+        ahead = self.correction - self._drift[1]  # The known drift is fed forward.
+        error = np.array([self.settled_error_s(), frequency + ahead])
         offset = error[1] - np.maximum(self._gain, start_up) @ error
         offset = min(max(offset, -slew_limit), slew_limit)
         self.correction = float(min(max(offset - frequency, self._limits[0]), self._limits[1]))
