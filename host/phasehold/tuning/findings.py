@@ -98,7 +98,7 @@ def fit_record(record: OpenLoop, config: Config, path: Path) -> Findings:
     if drift and not record.sign_known:
         notes.append(
             f"The frequency {'rises' if drift.value > 0 else 'falls'}, if the record is oscillator "
-            "minus reference. If it is the other way round, change the sign of drift_per_day."
+            "minus reference. If it is the other way round, give --unit a negative factor."
         )
     return Findings(
         cleaned,
