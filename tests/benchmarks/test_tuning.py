@@ -41,7 +41,7 @@ def test_the_ocxo_prediction_matches_simulation():
 
 
 @cache
-def against_lars(name, recorded=RECORD_S):
+def against_lars(name, recorded):
     """Per seed: peak ratio over that of Lars in hindsight, and time error over Lars's limit."""
     rows = []
     for seed in SEEDS:
@@ -59,26 +59,17 @@ def against_lars(name, recorded=RECORD_S):
     return rows
 
 
+@pytest.mark.parametrize("recorded", [RECORD_S, 86_400])
 @pytest.mark.parametrize("name", MODELS)
-def test_out_of_sample_in_the_median(name, request):
-    if name == "rubidium":
-        reason = "three hours do not show a rubidium, and Lars is handed its frequency"
-        request.applymarker(pytest.mark.xfail(reason=reason))
-    peak, time_error = np.median(against_lars(name), axis=0)
-    assert peak <= 1.1
-    assert time_error <= 1
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_out_of_sample_from_a_day_of_record(name, request):
+def test_out_of_sample_in_the_median(name, recorded, request):
     if name == "rubidium":
         reason = "Lars is handed the frequency and runs almost open; phasehold starts cold"
         request.applymarker(pytest.mark.xfail(reason=reason))
-    peak, time_error = np.median(against_lars(name, 86_400), axis=0)
+    peak, time_error = np.median(against_lars(name, recorded), axis=0)
     assert peak <= 1.1
     assert time_error <= 1
 
 
 @pytest.mark.xfail(reason="three hours can misrepresent a good oscillator; see docs/tuning.md")
 def test_out_of_sample_in_every_draw():
-    assert all(np.all(against_lars(name) <= (1.1, 1)) for name in MODELS)
+    assert all(np.all(against_lars(name, RECORD_S) <= (1.1, 1)) for name in MODELS)

@@ -32,7 +32,8 @@ def open_loop(record: Record, config: Config, path: Path) -> OpenLoop:
     phase_s, tau0_s, notes = record.phase_s, record.tau0_s, [record.description]
     breaks = np.zeros(len(phase_s), dtype=bool)
     ratio = tau0_s / interval_s
-    if "dac" in record.columns:
+    from_board = "dac" in record.columns
+    if from_board:
         phase_s, breaks = _undo_steering(record, config, path, notes)
     elif record.in_loop:
         raise InputError(
@@ -48,8 +49,8 @@ def open_loop(record: Record, config: Config, path: Path) -> OpenLoop:
         phase_s, breaks = phase_s[-_MOST_POINTS:], breaks[-_MOST_POINTS:]
         notes.append(f"Only the last {format_duration(_MOST_POINTS * tau0_s)} is used.")
     # A board that reports less often than it measures sends means.
-    averaged = max(ratio, 1.0) if "dac" in record.columns else 1.0
-    return OpenLoop(phase_s, breaks, tau0_s, averaged, notes, "dac" in record.columns)
+    averaged = max(ratio, 1.0) if from_board else 1.0
+    return OpenLoop(phase_s, breaks, tau0_s, averaged, notes, sign_known=from_board)
 
 
 def _undo_steering(
